@@ -1,0 +1,1 @@
+"""An ODRL policy evaluator that rewrites rules into SPARQL."""

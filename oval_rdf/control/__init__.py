@@ -1,0 +1,1 @@
+"""Matches to state and verdict. Internal."""

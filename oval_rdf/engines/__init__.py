@@ -1,0 +1,1 @@
+"""Running queries. Internal."""

@@ -1,0 +1,21 @@
+"""The errors that users see. Each message names the file, the place and the cause."""
+
+
+class OvalError(Exception):
+    """The question could not be answered."""
+
+
+class InputError(OvalError):
+    """A policy, log, request, query or option cannot be read as it stands."""
+
+
+class StateError(OvalError):
+    """A saved state is damaged, belongs to another policy, or cannot be written."""
+
+
+class LateEventError(OvalError):
+    """An event is older than the stream's open window."""
+
+
+class RemoteError(OvalError):
+    """A pod, an endpoint or a cluster failed, or answered only in part."""

@@ -1,0 +1,94 @@
+"""Events: as callers give them, and in normal form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from oval_rdf.model.policy import Scope
+from oval_rdf.model.terms import MINTED, OVAL, XSD, digest
+from oval_rdf.model.times import format_instant
+from oval_rdf.model.values import Value
+
+MINTED_EVENT = MINTED + "event:"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """Something done, or asked for. Features map left operands to a value or to a list of values.
+
+    A time without a zone is in UTC. Only a request may leave the time out.
+    """
+
+    time: datetime | str | None = None
+    action: str
+    party: str | None = None
+    asset: str | None = None
+    features: Mapping[Any, object] = field(default_factory=dict)
+    action_features: Mapping[Any, object] = field(default_factory=dict)
+    party_features: Mapping[Any, object] = field(default_factory=dict)
+    asset_features: Mapping[Any, object] = field(default_factory=dict)
+    id: str | None = None
+
+
+class Feature(NamedTuple):
+    """One value of one left operand. Build it with `feature`."""
+
+    turtle: str
+    scope: Scope | None
+    name: str
+    value: Value
+
+
+def feature(scope: Scope | None, name: str, value: Value) -> Feature:
+    if value.kind == "day":
+        value = Value("time", value.data)
+    statement = f"<{name}> {value.ntriples}"
+    return Feature(f"<{OVAL}{scope}Features> [ {statement} ]" if scope else statement, scope, name, value)
+
+
+class Record(NamedTuple):
+    """An event in normal form. Records sort in the order in which counts number them: by time, then by IRI."""
+
+    time: int
+    id: str
+    action: str
+    party: str | None
+    asset: str | None
+    features: tuple[Feature, ...]
+    place: str = ""  # "log.csv line 3", for an event that is a row
+
+    @property
+    def content(self) -> str:
+        """All that the event says, in a form that does not depend on how it was written."""
+        features = sorted({each.turtle for each in self.features})
+        return "\n".join((str(self.time), self.action, self.party or "", self.asset or "", *features))
+
+    @property
+    def anonymous(self) -> bool:
+        """Whether nothing but its content identifies it, so that an equal event is a second event."""
+        return not self.place and self.id.startswith(MINTED_EVENT) and self.id.count(":") == 3
+
+    def turtle(self, *, with_time: bool = True) -> str:
+        parts = [f"<{self.id}> <{OVAL}action> <{self.action}>"]
+        if with_time:
+            parts.append(f'<{OVAL}time> "{format_instant(self.time)}"^^<{XSD}dateTime>')
+        if self.party:
+            parts.append(f"<{OVAL}party> <{self.party}>")
+        if self.asset:
+            parts.append(f"<{OVAL}asset> <{self.asset}>")
+        parts += [each.turtle for each in self.features]
+        return ";".join(parts) + " .\n"
+
+
+def row_id(content: str, label: str, line: int) -> str:
+    """The IRI of a row. The hash comes first, so that the order of rows cannot change how counts number them.
+
+    `label` is the file's name, already safe in an IRI.
+    """
+    return f"{MINTED_EVENT}{digest(content)}:{label}:{line}"
+
+
+def anonymous_id(content: str, copy: int = 1) -> str:
+    """The IRI of an event that has none; `copy` tells equal events apart."""
+    return f"{MINTED_EVENT}{digest(content)}-{copy}"

@@ -1,0 +1,168 @@
+"""Values in normal form: what a feature holds and what a constraint compares it with."""
+
+import re
+from datetime import date, datetime, timedelta
+from decimal import Decimal, InvalidOperation
+from typing import Any, Literal, NamedTuple
+
+from oval_rdf.model import times
+from oval_rdf.model.terms import XSD
+
+Kind = Literal["number", "text", "iri", "time", "day", "duration", "boolean"]
+
+_DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)", re.ASCII)
+_NUMBER = re.compile(rf"{_DECIMAL.pattern}(?:[eE][+-]?\d{{1,4}})?|[+-]?(?:INF|inf|Infinity)", re.ASCII)
+NUMERIC_TYPES = frozenset(
+    XSD + name
+    for name in (
+        *("decimal", "double", "float", "integer", "long", "int", "short", "byte"),
+        *("nonNegativeInteger", "positiveInteger", "nonPositiveInteger", "negativeInteger"),
+        *("unsignedLong", "unsignedInt", "unsignedShort", "unsignedByte"),
+    )
+)
+_TIME_TYPES = frozenset(XSD + name for name in ("dateTime", "dateTimeStamp", "date", "datetime"))
+_DURATION_TYPES = frozenset(XSD + name for name in ("duration", "dayTimeDuration", "yearMonthDuration"))
+_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+_ESCAPES = {code: f"\\u{code:04X}" for code in (*range(0x20), 0x7F, 0x85, 0x2028, 0x2029)} | str.maketrans(
+    {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"}
+)
+
+
+class Value(NamedTuple):
+    """`data` is a Decimal, a str, a bool, or nanoseconds for a time, a duration or the start of a day."""
+
+    kind: Kind
+    data: Any
+
+    @property
+    def lexical(self) -> str:
+        match self.kind:
+            case "number":
+                return _number_text(self.data)
+            case "time":
+                return times.format_instant(self.data)
+            case "day":
+                return times.format_day(self.data)
+            case "duration":
+                return times.format_duration(self.data)
+            case "boolean":
+                return "true" if self.data else "false"
+        return str(self.data)
+
+    @property
+    def datatype(self) -> str:
+        if self.kind != "number":
+            return XSD + _DATATYPES[self.kind]
+        if not fits_decimal(self.data):
+            return XSD + "double"
+        return XSD + ("integer" if self.data == int(self.data) and abs(self.data) < 2**63 else "decimal")
+
+    @property
+    def ntriples(self) -> str:
+        if self.kind == "iri":
+            return f"<{self.data}>"
+        return quoted(self.data) if self.kind == "text" else f'"{self.lexical}"^^<{self.datatype}>'
+
+    @property
+    def as_number(self) -> Decimal | None:
+        """The number that this value is or, being text, spells."""
+        if self.kind == "text" and _DECIMAL.fullmatch(self.data) and fits_decimal(Decimal(self.data)):
+            return Decimal(self.data)
+        return self.data if self.kind == "number" else None
+
+
+_DATATYPES = {
+    "text": "string",
+    "iri": "anyURI",
+    "time": "dateTime",
+    "day": "date",
+    "duration": "dayTimeDuration",
+    "boolean": "boolean",
+}
+
+
+def quoted(text: str) -> str:
+    """A string literal of N-Triples and Turtle."""
+    return f'"{text.translate(_ESCAPES)}"'
+
+
+def fits_decimal(amount: Decimal) -> bool:
+    """Whether Oxigraph's fixed-point decimals, and so the queries, hold this number exactly."""
+    return amount.is_finite() and amount.copy_abs() < 10**20 and len(_plain(amount).partition(".")[2]) <= 18
+
+
+def _plain(amount: Decimal) -> str:
+    text = format(amount, "f") if amount else "0"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def _number_text(amount: Decimal) -> str:
+    return _plain(amount) if fits_decimal(amount) else repr(float(amount)).replace("inf", "INF")
+
+
+def number(text: str) -> Value:
+    """Raises ValueError unless the text spells a number that can be compared exactly."""
+    try:
+        amount = Decimal(text if _NUMBER.fullmatch(text) else "?")
+    except InvalidOperation:
+        raise ValueError(f"{text!r} is not a number") from None
+    if not fits_decimal(amount) and Decimal(repr(float(amount))) != amount:
+        raise ValueError(f"{text} has more digits than can be compared exactly (20 before the point, 18 after)")
+    return Value("number", amount)
+
+
+def from_text(text: str) -> Value:
+    """Text, unless it spells an ISO time, date or duration."""
+    if text[4:5] == "-":
+        if (instant := times.parse_instant(text)) is not None:
+            return Value("time", instant)
+        if (start := times.parse_day(text)) is not None:
+            return Value("day", start)
+    if text.startswith(("P", "-P")) and (length := times.parse_duration(text)) is not None:
+        return Value("duration", length)
+    return Value("text", text)
+
+
+def from_literal(lexical: str, datatype: str | None) -> Value:
+    """Raises ValueError if the literal is not what its datatype says. Unknown datatypes are text."""
+    if datatype in NUMERIC_TYPES:
+        return number(lexical.strip())
+    if datatype in _TIME_TYPES:
+        value = from_text(lexical.strip())
+        if value.kind not in ("time", "day"):
+            raise ValueError(f"{lexical!r} is not a date or time such as 2026-03-01 or 2026-03-01T12:00:00Z")
+        return value
+    if datatype in _DURATION_TYPES:
+        value = from_text(lexical.strip())
+        if value.kind != "duration":
+            raise ValueError(f"{lexical!r} is not a duration such as P30D or PT90M")
+        return value
+    if datatype == XSD + "boolean":
+        if lexical.strip().lower() not in _BOOLEANS:
+            raise ValueError(f"{lexical!r} is neither true nor false")
+        return Value("boolean", _BOOLEANS[lexical.strip().lower()])
+    return from_text(lexical)
+
+
+def from_python(thing: object) -> Value:
+    """A Python value or an rdflib term. Raises ValueError for anything else."""
+    match thing:
+        case Value():
+            return thing
+        case bool():
+            return Value("boolean", thing)
+        case int() | float() | Decimal():
+            return number(str(thing))
+        case datetime():
+            return Value("time", times.from_datetime(thing))
+        case date():
+            return from_text(thing.isoformat())
+        case timedelta():
+            return Value("duration", times.from_timedelta(thing))
+        case str():
+            # rdflib's terms are strings; telling them apart by shape spares importing it.
+            text = str(thing).encode("utf-8").decode("utf-8")
+            if hasattr(thing, "datatype"):
+                return from_literal(text, str(thing.datatype))
+            return Value("iri", text) if hasattr(thing, "defrag") else from_text(text)
+    raise ValueError(f"a {type(thing).__name__} is not text, a number, a boolean, a time or a duration")

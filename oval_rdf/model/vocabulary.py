@@ -1,0 +1,87 @@
+"""The terms that a policy uses, for readers that must work out what a short name or a bare cell means."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from oval_rdf.model.policy import Constraint, Scope
+from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, local_iri, local_name, spells_iri
+
+Slot = Scope | Literal["feature"]
+
+
+def fold(name: str) -> str:
+    """A name without the differences that people do not mean: letter case, spaces, dashes, underscores."""
+    return re.sub(r"[\s_\-]+", "", name).casefold()
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    terms: Mapping[Slot, frozenset[str]] = field(default_factory=dict)  # what rules name, and what fits that
+    constraints: Mapping[str, tuple[Constraint, ...]] = field(default_factory=dict)  # by left operand
+    related: Mapping[str, frozenset[str]] = field(default_factory=dict)  # by left operand: IRIs it can be matched with
+    standard: Mapping[Slot, frozenset[str]] = field(default_factory=dict)  # ODRL's own actions and left operands
+    prefixes: Mapping[str, str] = field(default_factory=dict)  # those that the policy's documents declare
+    keep_all: bool = True  # also features that no rule reads: for `convert` and for edited queries
+
+    def reads(self, feature: str) -> bool:
+        return self.keep_all or feature in self.constraints
+
+    def find(self, slot: Slot, name: str) -> str | None:
+        """The IRI that a name stands for, or None if it is a short name that nothing known has.
+
+        Raises ValueError if several terms could be meant.
+        """
+        if name in self.terms.get(slot, ()):
+            return name
+        if (expanded := self.expand(name)) != name:
+            return expanded
+        if spells_iri(name) and not name.startswith(LOCAL):
+            return name
+        short = local_name(name) if name.startswith(LOCAL) else name
+        for index in self._indexes:
+            if found := only_one(short, index.get((slot, fold(short)), ()), slot):
+                return found
+        return None
+
+    def resolve(self, slot: Slot, name: str) -> str:
+        """As `find`, but an unknown short name becomes a local IRI."""
+        return self.find(slot, name) or (name if spells_iri(name) else local_iri(name))
+
+    def expand(self, name: str) -> str:
+        """A prefixed name such as `odrl:read` as an IRI; other text as it is."""
+        prefix, colon, rest = name.partition(":")
+        namespace = self.prefixes.get(prefix) or PREFIXES.get(prefix)
+        if not colon or not namespace or rest.startswith("//") or not spells_iri(namespace + rest):
+            return name
+        return namespace + rest
+
+    @cached_property
+    def _indexes(self) -> list[dict[tuple[Slot, str], list[str]]]:
+        indexes = []
+        for terms in (self.terms, self.standard):
+            index: dict[tuple[Slot, str], list[str]] = {}
+            for slot, iris in terms.items():
+                for iri in iris:
+                    for name in short_names(iri):
+                        index.setdefault((slot, fold(name)), []).append(iri)
+            indexes.append(index)
+        return indexes
+
+
+def short_names(iri: str) -> set[str]:
+    """What a table may call an IRI: `Alice` for `…/people/Alice`, and `org:John` too for `…/org:John`."""
+    return {local_name(iri), iri.rstrip("/").rpartition("/")[2]}
+
+
+def only_one(name: str, candidates: Iterable[str], what: str) -> str | None:
+    """The candidate that a short name means; an exact spelling wins. Raises ValueError if that leaves several."""
+    found = sorted(set(candidates))
+    if len(found) > 1:
+        found = [iri for iri in found if name in short_names(iri)] or found
+    if len(found) > 1:
+        choices = " or ".join(iri.replace(ODRL, "odrl:") for iri in found[:4])
+        raise ValueError(f"the {what} {name!r} could mean {choices}; write its IRI in full")
+    return found[0] if found else None

@@ -1,0 +1,1 @@
+"""Bytes to model: syntaxes, contexts, dialects, policies, tables, logs, knowledge. Internal."""

@@ -1,0 +1,1 @@
+"""Results as a report graph, JSON, text and HTML. Internal."""

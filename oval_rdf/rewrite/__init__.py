@@ -1,0 +1,1 @@
+"""Model to SPARQL and SHACL. Internal."""
