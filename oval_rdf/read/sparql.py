@@ -1,0 +1,53 @@
+"""Checks a query that a user wrote, before it runs."""
+
+import re
+from typing import Literal
+
+from pyoxigraph import QuerySolutions, QueryTriples, Store
+
+from oval_rdf.model.errors import InputError
+
+_ESCAPED_LETTER = re.compile(r"\\(?:u|U0000)00([46][1-9A-Fa-f]|[57][0-9Aa])")
+_SERVICE = re.compile(r"(servi)c(e)", re.IGNORECASE)
+_UPDATE = re.compile(r"(?:^|[\s>;])(?:INSERT|DELETE|LOAD|CLEAR|DROP|CREATE|COPY|MOVE|ADD|WITH)\s", re.IGNORECASE)
+_COMMENT_LINE = re.compile(r"^\s*#.*", re.MULTILINE)
+
+
+def check_query(text: str, name: str, form: Literal["SELECT", "CONSTRUCT"]) -> None:
+    """Refuses a query that does not parse, is of another form, or could reach the network."""
+    answer = _trial(text, name)
+    if not isinstance(answer, QuerySolutions if form == "SELECT" else QueryTriples):
+        raise InputError(f"{name}: must be a {form} query")
+
+
+def selected_variables(text: str, name: str) -> list[str]:
+    """The variables of a SELECT that passes `check_query`."""
+    answer = _trial(text, name)
+    if not isinstance(answer, QuerySolutions):
+        raise InputError(f"{name}: must be a SELECT query")
+    return [variable.value for variable in answer.variables]
+
+
+def _trial(text: str, name: str) -> object:
+    # Oxigraph cannot parse without running, nor run without SERVICE. Misspelling that word everywhere leaves names,
+    # strings and comments well-formed and breaks only the keyword, so its own parser says whether it is used.
+    plain = _ESCAPED_LETTER.sub(lambda found: chr(int(found[1], 16)), text)
+    try:
+        return Store().query(_SERVICE.sub(r"\1q\2", plain))
+    except SyntaxError as error:
+        cause = f"does not parse: {' '.join(str(error).split())[:300]}"
+    except (RuntimeError, OSError) as error:
+        raise InputError(f"{name}: cannot be run: {error}") from None
+    if _SERVICE.search(plain) and _parses(re.sub(r"(?i)service(\s*silent)?", "GRAPH", plain)):
+        cause = "uses SERVICE, which would reach the network; give the data as knowledge instead"
+    elif _UPDATE.search(_COMMENT_LINE.sub("", plain)):
+        cause = "is an update, but only a query may stand here"
+    raise InputError(f"{name}: {cause}")
+
+
+def _parses(text: str) -> bool:
+    try:
+        Store().query(text)
+    except (SyntaxError, RuntimeError):
+        return False
+    return True
