@@ -69,6 +69,11 @@ class Record(NamedTuple):
         """Whether nothing but its content identifies it, so that an equal event is a second event."""
         return not self.place and self.id.startswith(MINTED_EVENT) and self.id.count(":") == 3
 
+    @property
+    def minted(self) -> bool:
+        """Whether it had no IRI: it is anonymous, or a row."""
+        return self.anonymous or (bool(self.place) and self.id.startswith(MINTED_EVENT))
+
     def turtle(self, *, with_time: bool = True) -> str:
         parts = [f"<{self.id}> <{OVAL}action> <{self.action}>"]
         if with_time:

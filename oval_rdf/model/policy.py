@@ -29,6 +29,7 @@ class Constraint:
     operands: tuple[Value, ...]
     scope: Scope | None = None  # set in a refinement
     unit: str | None = None
+    always_holds: bool = False  # a duty's "before use", which the books see to
 
 
 @dataclass(frozen=True)
@@ -156,4 +157,6 @@ class PolicySet:
 
     @cached_property
     def constraints(self) -> tuple[Constraint, ...]:
-        return tuple(leaf for rule in self.rules for condition in rule.conditions for leaf in leaves(condition))
+        """Those that test something."""
+        found = (leaf for rule in self.rules for condition in rule.conditions for leaf in leaves(condition))
+        return tuple(leaf for leaf in found if not leaf.always_holds)

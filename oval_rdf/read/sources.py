@@ -55,6 +55,15 @@ class Source:
         """A name that is safe inside an IRI."""
         return quote(self.short_name or self.base or PurePath(self.name).name, safe="", errors="replace")
 
+    @property
+    def size(self) -> int:
+        """About how many bytes it gives."""
+        try:
+            stored = self.path.stat().st_size if self.path else len(self.data)
+        except OSError:
+            return 0  # opening it will say why
+        return stored * 20 if self.name.endswith(".gz") else stored
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The content, unpacked and without a byte-order mark; in UTF-8 if its encoding is known."""
