@@ -1,1 +1,31 @@
-"""An ODRL policy evaluator that rewrites rules into SPARQL."""
+"""An ODRL policy evaluator that rewrites rules into SPARQL.
+
+These names are the public API. Everything in the subpackages is internal.
+"""
+
+from oval_rdf.api.answers import Decision, Result
+from oval_rdf.api.inputs import Document, Endpoint
+from oval_rdf.api.monitor import Monitor
+from oval_rdf.api.offline import evaluate
+from oval_rdf.model.errors import InputError, LateEventError, OvalError, RemoteError, StateError
+from oval_rdf.model.event import Event
+from oval_rdf.model.result import Debt, Reason, Violation
+
+__version__ = "0.1.0"
+__all__ = [
+    "Debt",
+    "Decision",
+    "Document",
+    "Endpoint",
+    "Event",
+    "InputError",
+    "LateEventError",
+    "Monitor",
+    "OvalError",
+    "Reason",
+    "RemoteError",
+    "Result",
+    "StateError",
+    "Violation",
+    "evaluate",
+]

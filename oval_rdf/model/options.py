@@ -28,3 +28,15 @@ class ReadOptions:
     date_order: Literal["dmy", "mdy"] | None = None  # --date-order
     decimal_mark: Literal[".", ","] | None = None  # --decimal-mark
     encoding: str | None = None  # --encoding
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Optimisations, none of which may change an answer. The differential tests switch them off."""
+
+    chunk_events: int = 4000
+    skip_rules: bool = True  # do not run a query that no event of the batch can match
+    narrow_above: int = 100  # a longer list in a query is cut to the terms that the batch mentions
+    prune_features: bool = True  # load only what the policy reads
+    shortcuts: bool = True  # tell later chunks what earlier ones settled, and extend a window without refolding it
+    rows_in_memory: int = 20_000  # more undecided rows wait on disk

@@ -156,6 +156,17 @@ class PolicySet:
         return tuple(rule for top in self.top_rules for rule in top.family())
 
     @cached_property
+    def overriders(self) -> dict[str, list[tuple[Rule, ...]]]:
+        """By the key of a prohibition that permissions can override: those of each policy that holds it."""
+        found: dict[str, list[tuple[Rule, ...]]] = {}
+        for policy in self.policies:
+            winners = tuple(rule for rule in policy.rules if rule.role == "permission" and policy.permission_wins)
+            for rule in policy.rules:
+                if rule.role == "prohibition":
+                    found.setdefault(rule.key, []).append(winners)
+        return {key: groups for key, groups in found.items() if all(groups)}
+
+    @cached_property
     def constraints(self) -> tuple[Constraint, ...]:
         """Those that test something."""
         found = (leaf for rule in self.rules for condition in rule.conditions for leaf in leaves(condition))

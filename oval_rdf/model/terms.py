@@ -37,6 +37,8 @@ PREFIXES = {
     "cc": "http://creativecommons.org/ns#",
     "foaf": "http://xmlns.com/foaf/0.1/",
     "dpv": "https://w3id.org/dpv#",
+    "acl": "http://www.w3.org/ns/auth/acl#",
+    "as": "https://www.w3.org/ns/activitystreams#",
     "edc": "https://w3id.org/edc/v0.0.1/ns/",
 }
 

@@ -13,6 +13,7 @@ MONTH = 2_629_746 * SECOND
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _EARLIEST = (date.min.toordinal() - _EPOCH_DAY) * DAY
 _LATEST = (date.max.toordinal() + 1 - _EPOCH_DAY) * DAY
+LAST_MICROSECOND = _LATEST - 1000
 _ZONE = r"(?: ?(?:[Zz]|UTC)| ?([+-])(\d\d)(?::?(\d\d))?)?"
 _INSTANT = re.compile(rf"(\d{{4}}-\d\d-\d\d)[Tt ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?{_ZONE}", re.ASCII)
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:Z|([+-])(\d\d):(\d\d))?", re.ASCII)

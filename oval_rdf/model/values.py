@@ -64,6 +64,13 @@ class Value(NamedTuple):
         return quoted(self.data) if self.kind == "text" else f'"{self.lexical}"^^<{self.datatype}>'
 
     @property
+    def sort(self) -> str:
+        """The kind, as far as it decides what an event's value can be ordered against."""
+        if self.kind == "text" and self.as_number is not None:
+            return "numeral"
+        return "time" if self.kind == "day" else self.kind
+
+    @property
     def as_number(self) -> Decimal | None:
         """The number that this value is or, being text, spells."""
         if self.kind == "text" and _DECIMAL.fullmatch(self.data) and fits_decimal(Decimal(self.data)):

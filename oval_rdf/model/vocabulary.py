@@ -24,6 +24,7 @@ class Vocabulary:
     related: Mapping[str, frozenset[str]] = field(default_factory=dict)  # by left operand: IRIs it can be matched with
     standard: Mapping[Slot, frozenset[str]] = field(default_factory=dict)  # ODRL's own actions and left operands
     prefixes: Mapping[str, str] = field(default_factory=dict)  # those that the policy's documents declare
+    actions_for: Mapping[str, str] = field(default_factory=dict)  # for an access mode or an activity's type
     keep_all: bool = True  # also features that no rule reads: for `convert` and for edited queries
 
     def reads(self, feature: str) -> bool:
@@ -36,11 +37,10 @@ class Vocabulary:
         """
         if name in self.terms.get(slot, ()):
             return name
-        if (expanded := self.expand(name)) != name:
-            return expanded
-        if spells_iri(name) and not name.startswith(LOCAL):
-            return name
-        short = local_name(name) if name.startswith(LOCAL) else name
+        iri = self.expand(name)
+        if spells_iri(iri) and not iri.startswith(LOCAL):
+            return self.actions_for.get(iri, iri) if slot == "action" else iri
+        short = local_name(iri) if iri.startswith(LOCAL) else name
         for index in self._indexes:
             if found := only_one(short, index.get((slot, fold(short)), ()), slot):
                 return found

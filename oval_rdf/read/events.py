@@ -57,7 +57,9 @@ def part_of(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
             if isinstance(term, BlankNode):
                 raise ValueError("it is a blank node, which no rule can name")
             is_final = isinstance(term, NamedNode) and not term.value.startswith(LOCAL)
-            return code, term.value if is_final else named(scope, term.value, vocabulary)
+            return code, term.value if is_final and term.value not in vocabulary.actions_for else named(
+                scope, term.value, vocabulary
+            )
         if predicate in _SCOPED:
             if not isinstance(term, NamedNode | BlankNode):
                 raise ValueError("it must be a node that holds features")

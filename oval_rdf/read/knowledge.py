@@ -19,14 +19,24 @@ from oval_rdf.resources import resource_text
 CURRENT_TIME = "http://example.com/request/currentTime"
 
 
-@cache
 def odrl_statements() -> tuple[Statement, ...]:
-    quads = parse(resource_text("vocab/odrl-terms.ttl"), RdfFormat.TURTLE)
-    return tuple((NamedNode(q.subject.value), q.predicate.value, NamedNode(q.object.value)) for q in quads)  # type: ignore[union-attr]
+    return _built_in("odrl-terms")
+
+
+def action_map() -> tuple[Statement, ...]:
+    return _built_in("action-map")
+
+
+@cache
+def _built_in(name: str) -> tuple[Statement, ...]:
+    quads = parse(resource_text(f"vocab/{name}.ttl"), RdfFormat.TURTLE)
+    return tuple((NamedNode(q.subject.value), q.predicate.value, NamedNode(q.object.value)) for q in quads)
 
 
 def known_statements(graphs: Sequence[Graph], semantics: Semantics) -> list[Statement]:
-    statements = list(chain(odrl_statements(), *graphs))
+    mentioned = {term for graph in graphs for subject, _, value in graph for term in (subject, value)}
+    modes = (statement for statement in action_map() if statement[0] in mentioned)
+    statements = list(chain(odrl_statements(), modes, *graphs))
     if semantics.reasoning != "owl-rl":
         return statements
     from oval_rdf.read.owl import closure

@@ -8,3 +8,6 @@ DOCUMENT_DEPTH = 256  # nesting of JSON or XML
 CONSTRAINT_DEPTH = 64  # nesting of logical constraints
 CONSTRAINTS_PER_RULE = 20_000  # counting a shared constraint each time that it is used
 RULES = 200_000
+ENTITIES = 200  # declared in an XML document
+ENTITY_BYTES = 2048  # one of them, expanded
+TRIPLE_TERMS = 1000  # RDF 1.2's, which are refused anyway, but would overflow the parser's stack if nested deeply

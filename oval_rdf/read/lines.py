@@ -6,7 +6,7 @@ Turtle and TriG are rewritten as such lines on the fly, so that one fast path se
 import re
 from collections.abc import Iterator
 from itertools import islice
-from typing import IO
+from typing import IO, Any
 
 from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, Triple, parse, serialize
 
@@ -15,6 +15,7 @@ from oval_rdf.model.terms import LOCAL, OVAL, XSD
 from oval_rdf.model.times import parse_instant
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read import limits
+from oval_rdf.read.documents import TRIPLE_TERM, parser_error, triple_term_error
 from oval_rdf.read.events import TIME, Groups, Part, part_of
 from oval_rdf.read.graph import Term
 from oval_rdf.read.sources import Source
@@ -64,15 +65,30 @@ def _raw_runs(stream: IO[bytes], source: Source, size: int) -> Iterator[bytes]:
         yield run + rest
 
 
+class _Watched:
+    """Stops a stream before the parser nests triple terms deeper than its stack."""
+
+    def __init__(self, stream: IO[bytes], name: str) -> None:
+        self._stream = stream
+        self._name = name
+        self._triple_terms = 0
+
+    def read(self, size: int) -> bytes:
+        data = self._stream.read(size)
+        self._triple_terms += data.count(TRIPLE_TERM)
+        if self._triple_terms > limits.TRIPLE_TERMS:
+            raise triple_term_error(self._name)
+        return data
+
+
 def _rewritten_runs(stream: IO[bytes], source: Source, syntax: str, size: int) -> Iterator[bytes]:
     try:
-        quads = parse(stream, RdfFormat.TRIG if syntax == "trig" else RdfFormat.TURTLE, base_iri=log_base(source))
+        watched: Any = _Watched(stream, source.name)
+        quads = parse(watched, RdfFormat.TRIG if syntax == "trig" else RdfFormat.TURTLE, base_iri=log_base(source))
         while run := serialize(islice(quads, size * _LINES_PER_EVENT), format=RdfFormat.N_QUADS):
             yield run
-    except SyntaxError as error:
-        raise _syntax_error(source.name, error, 1) from None
-    except MemoryError:
-        raise InputError(f"{source.name}: has a term longer than the limit of {limits.LINE_BYTES >> 20} MiB") from None
+    except (SyntaxError, MemoryError) as error:
+        raise parser_error(source.name, error) from None
 
 
 def _seam(text: bytes) -> int:
@@ -96,6 +112,8 @@ def _seam(text: bytes) -> int:
 
 
 def line_groups(data: bytes, name: str, first_line: int, vocabulary: Vocabulary) -> Groups:
+    if data.count(TRIPLE_TERM) > limits.TRIPLE_TERMS:
+        raise triple_term_error(name)
     try:
         return _groups(data.decode(), vocabulary, trusted=False)
     except (_IrregularError, ValueError, SyntaxError):
@@ -103,12 +121,10 @@ def line_groups(data: bytes, name: str, first_line: int, vocabulary: Vocabulary)
     try:
         regular = serialize(parse(data, RdfFormat.N_QUADS), format=RdfFormat.N_QUADS) or b""
         return _groups(regular.decode(), vocabulary, trusted=True)
-    except SyntaxError as error:
-        raise _syntax_error(name, error, first_line) from None
-    except MemoryError:
-        raise InputError(f"{name}: has a term longer than the limit of {limits.LINE_BYTES >> 20} MiB") from None
+    except (SyntaxError, MemoryError) as error:
+        raise parser_error(name, error, first_line) from None
     except _IrregularError:
-        raise InputError(f"{name}: holds an RDF 1.2 triple term, which a log cannot use") from None
+        raise triple_term_error(name) from None
 
 
 def _groups(text: str, vocabulary: Vocabulary, *, trusted: bool) -> Groups:
@@ -152,9 +168,3 @@ def _predicate_and_object(rest: str) -> tuple[str, Term]:
     if len(quads) != 1 or isinstance(value := quads[0].object, Triple):
         raise _IrregularError
     return quads[0].predicate.value, value
-
-
-def _syntax_error(name: str, error: SyntaxError, first_line: int) -> InputError:
-    cause = re.sub(r"^Parser error (?:at|between) line .*?: ", "", error.msg)
-    place = f" line {error.lineno + first_line - 1}, column {error.offset}" if error.lineno else ""
-    return InputError(f"{name}{place}: syntax error: {cause}")

@@ -17,7 +17,9 @@ from oval_rdf.read.blocks import Batch, Block, Ready, ScatteredError
 from oval_rdf.read.documents import read_graph
 from oval_rdf.read.events import Assembler, Groups, IncompleteEventError, graph_groups, has_foreign_events
 from oval_rdf.read.graph import Graph
-from oval_rdf.read.jsonl import jsonl_blocks
+from oval_rdf.read.json_events import is_plain, jsonl_blocks, plain_batch
+from oval_rdf.read.json_text import parse_json
+from oval_rdf.read.jsonld import read_json
 from oval_rdf.read.lines import BYTES_PER_EVENT, LINE_SYNTAXES, line_groups, log_base, pieces
 from oval_rdf.read.sources import Source
 from oval_rdf.read.tables import table_blocks
@@ -25,16 +27,24 @@ from oval_rdf.read.tables import table_blocks
 LogPart = Source | Graph | list[Record]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Log:
     parts: Sequence[LogPart]
     options: ReadOptions
+    _current: int = 0
+
+    def share_read(self) -> float:
+        """How far `blocks` has come, counting each part alike."""
+        part = self.parts[self._current]
+        within = part.share_read if isinstance(part, Source) else None
+        return (self._current + (1 if within is None else within)) / len(self.parts)
 
     def blocks(self, vocabulary: Vocabulary, size: int) -> Iterator[Block]:
         """Blocks of about `size` events. Reading one raises ScatteredError if `whole` is needed."""
         small: list[Source] = []
         filled = 0
-        for part in self.parts:
+        for number, part in enumerate(self.parts):
+            self._current = number
             if not isinstance(part, Source):
                 yield from ready_blocks(Log([part], self.options).whole(vocabulary), size)
             elif (weight := part.size) * 8 > size * BYTES_PER_EVENT:
@@ -56,6 +66,8 @@ class Log:
         warnings: list[str] = []
         subjects_by_name = []
         for part in self.parts:
+            if isinstance(part, Source) and part.syntax() == "jsonld":
+                part = self._json(part, vocabulary, warnings)
             if isinstance(part, list):
                 records += part
             elif isinstance(part, Source) and part.syntax() in ("table", "jsonl"):
@@ -79,8 +91,17 @@ class Log:
                 )
         records = _each_once(records + batch.records, origin)
         named = {record.id for record in records if not record.minted}
-        subjects = named.union(each for each in batch.subjects if not each.startswith("_:"))
-        return Batch(records, list(subjects), warnings + batch.warnings)
+        everyone = named.union(each for each in batch.subjects if not each.startswith("_:"))
+        return Batch(records, list(everyone), warnings + batch.warnings)
+
+    def _json(self, source: Source, vocabulary: Vocabulary, warnings: list[str]) -> Graph | list[Record]:
+        data = source.read()
+        document = parse_json(data, source.name) if data.strip() else []
+        if self.options.mappings or not is_plain(document):
+            return read_json(document, source.name, self.options, log_base(source))
+        batch = plain_batch(document, source.name, vocabulary, self.options)
+        warnings += batch.warnings
+        return batch.records
 
     def _groups(self, part: Source | Graph, vocabulary: Vocabulary, warnings: list[str]) -> Groups:
         if isinstance(part, Source) and part.syntax() in LINE_SYNTAXES and not self.options.mappings:
@@ -93,9 +114,8 @@ class Log:
         graph = part if isinstance(part, Graph) else read_graph(part, self.options, log_base(part))
         warnings += graph.warnings
         if self.options.mappings or has_foreign_events(groups := graph_groups(graph, vocabulary)):
-            adapted = adapt(graph, self.options)
-            warnings += adapted.warnings
-            return graph_groups(adapted or graph, vocabulary)
+            adapt(graph, self.options)
+            return graph_groups(graph, vocabulary)
         return groups
 
 
@@ -110,7 +130,7 @@ def _source_blocks(source: Source, vocabulary: Vocabulary, options: ReadOptions,
     if syntax == "table":
         yield from table_blocks(source, vocabulary, options, size)
     elif syntax == "jsonl":
-        yield from jsonl_blocks(source, vocabulary, options, size)
+        yield from jsonl_blocks(source, options, size)
     elif syntax in LINE_SYNTAXES and not options.mappings:
         yield from (_Lines(data, source.name, line) for data, line in pieces(source, size))
     else:
@@ -130,7 +150,11 @@ class _Lines:
             batch = assembler.batch()
         except IncompleteEventError:
             raise ScatteredError from None
-        if (groups and not batch.records) or has_foreign_events(assembler.others) or not assembler.used <= groups.keys():
+        if (
+            (groups and not batch.records)
+            or has_foreign_events(assembler.others)
+            or not assembler.used <= groups.keys()
+        ):
             raise ScatteredError
         subjects = assembler.used.union(batch.subjects) if assembler.used else batch.subjects
         batch.subjects = [each + self.name if each[0] == "_" else each for each in subjects]

@@ -68,7 +68,9 @@ class _Reader:
                 if kind in _RULE_TYPES and node not in self._read_nodes:
                     place = _place(self._views[graph], node, local_name(kind.value).lower())
                     self._views[graph].warn(place, "belongs to no policy, so it has no effect")
-        unique = {(policy.id, *(rule.key for rule in policy.rules), policy.permission_wins): policy for policy in policies}
+        unique = {
+            (policy.id, *(rule.key for rule in policy.rules), policy.permission_wins): policy for policy in policies
+        }
         return PolicySet(tuple(unique[key] for key in sorted(unique, key=repr)))
 
     def _policy(self, view: View, node: Term) -> Policy:
@@ -178,7 +180,9 @@ class _Reader:
         terms = terms or self._members.get(node, [])
         described = {each for each in view.predicates(node) if not each.startswith((RDFS, DCT))}
         kinds = [kind for kind in view.objects(node, RDF + "type") if not kind.value.startswith(ODRL)]
-        if not terms and (scope == "action" or not refinements or kinds or described - {RDF + "type", ODRL + "refinement"}):
+        if not terms and (
+            scope == "action" or not refinements or kinds or described - {RDF + "type", ODRL + "refinement"}
+        ):
             raise view.error(
                 place, f"is a blank node without odrl:uid, rdf:value or odrl:source, so it names no {scope} to match"
             )

@@ -7,7 +7,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import IO, Any, Literal
 from urllib.parse import quote
@@ -49,6 +49,15 @@ class Source:
     base: str | None = None  # the URL it came from
     encoding: str | None = None  # what the user said; a byte-order mark wins
     short_name: str | None = None  # tells it from other sources of one log, where its file name does not
+    _files: list[Any] = field(default_factory=list, compare=False, repr=False)  # those open in this process
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_files": []}
+
+    @property
+    def share_read(self) -> float | None:
+        """How far it has been read, while it is open."""
+        return self._files[0].tell() / max(self._stored_size, 1) if self._files else None
 
     @property
     def label(self) -> str:
@@ -58,11 +67,14 @@ class Source:
     @property
     def size(self) -> int:
         """About how many bytes it gives."""
+        return self._stored_size * (20 if self.name.endswith(".gz") else 1)
+
+    @property
+    def _stored_size(self) -> int:
         try:
-            stored = self.path.stat().st_size if self.path else len(self.data)
+            return self.path.stat().st_size if self.path else len(self.data)
         except OSError:
             return 0  # opening it will say why
-        return stored * 20 if self.name.endswith(".gz") else stored
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -70,6 +82,8 @@ class Source:
         try:
             with ExitStack() as stack:
                 stream: Any = stack.enter_context(self.path.open("rb") if self.path else _buffered([self.data]))
+                self._files.append(stream)
+                stack.callback(self._files.remove, stream)
                 if stream.peek(2)[:2] == b"\x1f\x8b":
                     stream = _buffered(self._unpack(stream))
                 encoding = _marked_encoding(stream.peek(4)[:4]) or self.encoding

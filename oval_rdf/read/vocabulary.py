@@ -7,7 +7,7 @@ from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.policy import SCOPES, Constraint, PolicySet
 from oval_rdf.model.terms import ODRL, RDF
 from oval_rdf.model.vocabulary import Slot, Vocabulary
-from oval_rdf.read.knowledge import odrl_statements
+from oval_rdf.read.knowledge import action_map, odrl_statements
 
 
 @cache
@@ -17,14 +17,19 @@ def standard_vocabulary() -> Vocabulary:
     def instances(kind: str) -> frozenset[str]:
         return frozenset(s.value for s, p, o in odrl_statements() if p == RDF + "type" and o.value == ODRL + kind)
 
-    return Vocabulary(standard={"action": instances("Action"), "feature": instances("LeftOperand")})
+    return Vocabulary(
+        standard={"action": instances("Action"), "feature": instances("LeftOperand")},
+        actions_for={mode.value: action.value for mode, _, action in action_map()},
+    )
 
 
 def policy_vocabulary(
     policies: PolicySet, knowledge: Knowledge, prefixes: Mapping[str, str], *, keep_all: bool
 ) -> Vocabulary:
     terms: dict[Slot, set[str]] = {scope: set() for scope in SCOPES}
-    for scope, component in {(s, each) for rule in policies.rules for s, choices in rule.components for each in choices}:
+    for scope, component in {
+        (s, each) for rule in policies.rules for s, choices in rule.components for each in choices
+    }:
         terms[scope] |= knowledge.members(scope, component)
     constraints: dict[str, dict[Constraint, None]] = {}
     related: dict[str, set[str]] = {}
@@ -43,5 +48,6 @@ def policy_vocabulary(
         related={left: frozenset(iris) for left, iris in related.items()},
         standard=standard_vocabulary().standard,
         prefixes=prefixes,
+        actions_for={m: action for m, action in standard_vocabulary().actions_for.items() if m not in terms["action"]},
         keep_all=keep_all,
     )

@@ -1,0 +1,92 @@
+"""What callers may give as a policy, a log or knowledge, and how it becomes something to read."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias, Union
+
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.event import Event
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.read.documents import read_graph
+from oval_rdf.read.graph import Graph
+from oval_rdf.read.logs import Log, LogPart
+from oval_rdf.read.objects import event_records
+from oval_rdf.read.sources import Source, sources_at
+
+if TYPE_CHECKING:
+    import rdflib
+
+
+@dataclass(frozen=True)
+class Document:
+    """RDF, JSON or a table, held in memory. Its syntax is told by `media_type`, else by `name`, else by its start."""
+
+    content: str | bytes
+    name: str = "document"
+    media_type: str | None = None
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """A log that stays in its store, behind a SPARQL endpoint. `timeout` is in seconds, for each query."""
+
+    url: str
+    graph: str | None = None
+    timeout: float = 300
+
+
+Input: TypeAlias = Union[str, os.PathLike[str], Document, "rdflib.Graph"]
+Events: TypeAlias = Input | Event | Iterable[Input | Event]
+
+
+def is_rdflib_graph(thing: object) -> bool:
+    # Whoever holds such a graph has imported rdflib, so nobody else pays for that.
+    return "rdflib" in sys.modules and isinstance(thing, sys.modules["rdflib"].Graph)
+
+
+def each_input(given: object) -> list[object]:
+    is_one = isinstance(given, str | bytes | dict) or is_rdflib_graph(given) or not isinstance(given, Iterable)
+    return [given] if is_one else list(given)  # type: ignore[call-overload]
+
+
+def _opened(thing: object, what: str, options: ReadOptions) -> Iterator[Source | Graph]:
+    if isinstance(thing, Source | Graph):
+        yield thing
+    elif isinstance(thing, Document):
+        is_text = isinstance(thing.content, str)
+        data = thing.content.encode(errors="surrogatepass") if isinstance(thing.content, str) else thing.content
+        yield Source(thing.name, data=data, media_type=thing.media_type, encoding=None if is_text else options.encoding)
+    elif isinstance(thing, str | os.PathLike):
+        if not os.fspath(thing):
+            raise InputError(f"the path of the {what} is empty")
+        yield from sources_at(Path(thing), options.encoding)
+    elif is_rdflib_graph(thing):
+        from oval_rdf.read.rdflib_graphs import from_rdflib
+
+        yield from_rdflib(thing, f"the {what} graph")  # type: ignore[arg-type]
+    else:
+        raise InputError(f"the {what} must be a path, an rdflib.Graph or a Document, not a {type(thing).__name__}")
+
+
+def opened(given: object, what: str, options: ReadOptions) -> list[Source | Graph]:
+    """A file that is named twice is read once."""
+    parts = [part for thing in each_input(given) for part in _opened(thing, what, options)]
+    once = {part.path.resolve() if isinstance(part, Source) and part.path else id(part): part for part in parts}
+    return list(once.values())
+
+
+def graphs(given: object, what: str, options: ReadOptions) -> list[Graph]:
+    return [part if isinstance(part, Graph) else read_graph(part, options) for part in opened(given, what, options)]
+
+
+def log_of(events: object, vocabulary: Vocabulary, options: ReadOptions) -> Log:
+    things = each_input(events)
+    objects = [thing for thing in things if isinstance(thing, Event)]
+    parts: list[LogPart] = [event_records(objects, vocabulary)] if objects else []
+    if len(objects) < len(things):
+        parts += opened([thing for thing in things if not isinstance(thing, Event)], "log", options)
+    return Log(parts, options)

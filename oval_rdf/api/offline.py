@@ -1,0 +1,57 @@
+"""Evaluating a whole log."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from typing import Unpack
+
+from oval_rdf.api.answers import Result
+from oval_rdf.api.compiled import Compiled
+from oval_rdf.api.inputs import Endpoint, Events, Input, is_rdflib_graph, log_of
+from oval_rdf.api.options import Options, checked
+from oval_rdf.control.assessment import Assessment
+from oval_rdf.control.books import entries_for, extended, opening_books
+from oval_rdf.control.judging import Entries
+from oval_rdf.control.processes import Progress
+from oval_rdf.model.errors import InputError, OvalError
+
+
+def evaluate(policy: Input | Iterable[Input], events: Events | Endpoint, **options: Unpack[Options]) -> Result:
+    """Checks a log against a policy.
+
+    Each is a path, an `rdflib.Graph`, a `Document`, or a list of those; events may also be `Event`s,
+    or an `Endpoint`.
+    A `str` is always a path. Raises `OvalError` if the question cannot be answered.
+    """
+    return Result(assess(Compiled(policy, checked(options)), events))
+
+
+def assess(compiled: Compiled, events: object, progress: Progress | None = None) -> Assessment:
+    program = compiled.program
+    entries, notes = _in_store(compiled, events), []
+    if entries is None:
+        with compiled.piled(log_of(events, program.vocabulary, compiled.options.reading), None, progress) as pile:
+            entries = entries_for(program, {}, pile.rows(), program.listed, pile.entries, pile.uses())
+        notes = sorted(pile.warnings)
+    books = extended(program, opening_books(program), entries)
+    return Assessment(program, books, compiled.options.at, (*compiled.warnings, *notes))
+
+
+def _in_store(compiled: Compiled, events: object) -> Entries | None:
+    """Leaves the work to a store that holds the log, if there is one and it can do it."""
+    is_native = is_rdflib_graph(events) and type(events.store).__name__ == "OxigraphStore"  # type: ignore[attr-defined]
+    if not (is_native or isinstance(events, Endpoint)):
+        return None
+    from oval_rdf.control.in_store.tallying import entries_in
+    from oval_rdf.engines.stores import OxigraphStore, SparqlEndpoint
+
+    must_read = compiled.program.edits.queries or compiled.options.reading.mappings
+    if isinstance(events, Endpoint):
+        if must_read:
+            raise InputError("edited queries and mappings run only on a log that is read, not on an endpoint's")
+        with closing(SparqlEndpoint(events.url, events.graph, events.timeout)) as endpoint:
+            return entries_in(compiled.program, endpoint)
+    try:
+        return None if must_read else entries_in(compiled.program, OxigraphStore(events))  # type: ignore[arg-type]
+    except OvalError:
+        # Its events are not in normal form. Reading them puts that right, or says what is wrong.
+        return None

@@ -1,0 +1,127 @@
+"""The keyword arguments that `evaluate` and `Monitor` share, checked and sorted by the layer that uses them."""
+
+import codecs
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+from oval_rdf.api.inputs import Input
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.options import ReadOptions, Semantics
+from oval_rdf.model.times import SECOND, from_timedelta, parse_duration
+from oval_rdf.read.objects import instant_of
+
+PathLike = str | os.PathLike[str]
+Moment = datetime | date | str
+
+_CHOICES: dict[str, tuple[str, ...]] = {
+    "reasoning": ("basic", "none", "owl-rl"),
+    "behaviour": ("closed", "open"),
+    "duties": ("before", "unless-violated"),
+    "date_order": ("dmy", "mdy"),
+    "decimal_mark": (".", ","),
+}
+_UNITS = {"ms": SECOND // 1000, "s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": 86_400 * SECOND}
+
+
+class Options(TypedDict, total=False):
+    """Each is the command line's option of that name. None stands for the default, except in `max_violations`."""
+
+    knowledge: Input | Iterable[Input] | None
+    queries: PathLike | None
+    at: Moment | None
+    max_violations: int | Literal["all"] | None
+    jobs: int | None
+    reasoning: Literal["none", "basic", "owl-rl"] | None
+    behaviour: Literal["closed", "open"] | None
+    duties: Literal["before", "unless-violated"] | None
+    permit_duties: bool
+    fail_closed: bool
+    contexts: Mapping[str, PathLike] | None
+    agreed_at: Moment | None
+    columns: Mapping[str, str] | None
+    mapping: PathLike | Iterable[PathLike] | None
+    date_order: Literal["dmy", "mdy"] | None
+    decimal_mark: Literal[".", ","] | None
+    encoding: str | None
+
+
+@dataclass(frozen=True)
+class Checked:
+    semantics: Semantics
+    reading: ReadOptions
+    knowledge: Input | Iterable[Input]
+    queries: Path | None
+    at: int | None
+    listed: int | None
+    jobs: int | None
+
+
+def checked(options: Options) -> Checked:
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if unknown := sorted(set(options) - set(Options.__annotations__)):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    for name, choices in _CHOICES.items():
+        if given.get(name, choices[0]) not in choices:
+            raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {given[name]!r}")
+    listed = options.get("max_violations", 1000)
+    if listed not in ("all", None) and not (isinstance(listed, int) and listed >= 0):
+        raise InputError(f"max_violations must be 'all' or a number from 0 up, not {listed!r}")
+    if not (isinstance(given.get("jobs", 1), int) and given.get("jobs", 1) >= 1):
+        raise InputError(f"jobs must be a number from 1 up, not {given['jobs']!r}")
+    mappings = given.get("mapping", ())
+    reading = ReadOptions(
+        contexts={url: Path(file) for url, file in given.get("contexts", {}).items()},
+        agreed_at=moment(given.get("agreed_at"), "--agreed-at"),
+        columns=dict(given.get("columns", {})),
+        mappings=tuple(map(Path, [mappings] if isinstance(mappings, str | os.PathLike) else mappings)),
+        date_order=given.get("date_order"),
+        decimal_mark=given.get("decimal_mark"),
+        encoding=_encoding(given.get("encoding")),
+    )
+    semantics = {name: given[name] for name in ("reasoning", "behaviour", "duties") if name in given}
+    return Checked(
+        Semantics(
+            permit_duties=bool(given.get("permit_duties")), fail_closed=bool(given.get("fail_closed")), **semantics
+        ),
+        reading,
+        given.get("knowledge", ()),
+        Path(given["queries"]) if "queries" in given else None,
+        moment(given.get("at"), "--at"),
+        listed if isinstance(listed, int) else None,
+        given.get("jobs"),
+    )
+
+
+def moment(given: Moment | None, option: str) -> int | None:
+    try:
+        return None if given is None else instant_of(given)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def duration(given: timedelta | str | None, option: str) -> int | None:
+    """A timedelta, an ISO 8601 duration such as PT5M, or 5m."""
+    if given is None:
+        return None
+    length = from_timedelta(given) if isinstance(given, timedelta) else parse_duration(str(given))
+    amount = str(given).rstrip("smhd")
+    if length is None and amount.isascii() and amount.isdigit():
+        unit = _UNITS.get(str(given)[len(amount) :] or "s")
+        length = int(amount) * unit if unit else None
+    if length is None or not 0 <= length <= 365_000 * _UNITS["d"]:
+        raise InputError(f"{option}: {given!r} is not a duration such as PT5M, P1D or 30s")
+    return length
+
+
+def _encoding(name: str | None) -> str | None:
+    if name is None:
+        return None
+    try:
+        "a".encode(name)  # codecs such as base64 are known, but are not for text
+        return codecs.lookup(name).name
+    except LookupError:
+        raise InputError(f"--encoding: {name!r} is not a known text encoding") from None

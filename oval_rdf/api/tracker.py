@@ -1,0 +1,129 @@
+"""A stream with its lock and, perhaps, its file: what `Monitor`, the command line and the service all drive."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from math import inf
+from pathlib import Path
+
+from oval_rdf.api.compiled import Compiled
+from oval_rdf.api.inputs import log_of, opened
+from oval_rdf.control.assessment import Assessment
+from oval_rdf.control.decisions import Ruling, request_time, rule_on
+from oval_rdf.control.processes import Progress
+from oval_rdf.control.state.file import StateFile
+from oval_rdf.control.state.reading import resumed
+from oval_rdf.control.state.writing import state_graph
+from oval_rdf.control.stream import Stream
+from oval_rdf.model.errors import InputError, StateError
+from oval_rdf.model.event import Event
+from oval_rdf.read.graph import Graph
+from oval_rdf.read.knowledge import stated_time
+from oval_rdf.read.objects import event_record
+from oval_rdf.read.requests import NO_TIME, Request, request_in
+
+
+class Tracker:
+    def __init__(self, compiled: Compiled, state: Graph | Path | None = None, lateness: int | None = None) -> None:
+        self.compiled = compiled
+        self._lateness = lateness
+        self._lock = threading.RLock()
+        self._file = StateFile(state) if isinstance(state, Path) else None
+        self._saved: bytes | None = None  # the file's content that the stream reflects
+        self._is_stale = False
+        self._writers = 0
+        self._stream = self._from(state if isinstance(state, Graph) else None)
+        self._refresh()
+
+    def _from(self, graph: Graph | None) -> Stream:
+        if graph is None:
+            return Stream(self.compiled.program, self._lateness or 0)
+        return resumed(graph, self.compiled.program, self.compiled.fingerprint, self._lateness)
+
+    def _refresh(self) -> None:
+        """Another process may have saved since this one last looked."""
+        if self._file and not self._writers and ((content := self._file.content()) != self._saved or self._is_stale):
+            if content is None and self._saved is not None:
+                raise StateError(f"{self._file.path}: the state has been removed while in use")
+            self._stream = self._from(None if content is None else self._file.graph(content))
+            self._saved, self._is_stale = content, False
+
+    @contextmanager
+    def reading(self) -> Iterator[Stream]:
+        with self._lock:
+            self._refresh()
+            yield self._stream
+
+    @contextmanager
+    def writing(self) -> Iterator[Stream]:
+        """What is done to the stream in here is saved as one step, or not at all. It may be nested."""
+        with self._lock, ExitStack() as stack:
+            if not self._file or self._writers:
+                yield self._stream
+                return
+            stack.enter_context(self._file.locked())
+            self._refresh()
+            stream = self._stream
+            before = (stream.current, stream.last_batch, dict(stream.cursors))
+            self._writers, self._is_stale = 1, True
+            try:
+                yield stream
+                unchanged = before[0] is stream.current and before[1:] == (stream.last_batch, stream.cursors)
+                if self._saved is None or not unchanged:
+                    self._saved = self._file.save(state_graph(stream, self.compiled.fingerprint))
+                self._is_stale = False
+            finally:
+                self._writers = 0
+
+    def state_graph(self) -> Graph:
+        with self.reading() as stream:
+            return state_graph(stream, self.compiled.fingerprint)
+
+    def assessment(self, at: int | None = None) -> Assessment:
+        with self.reading() as stream:
+            return self._assessment(stream, at)
+
+    def _assessment(self, stream: Stream, at: int | None) -> Assessment:
+        clock = self.compiled.options.at if at is None else at
+        return Assessment(stream.program, stream.current, clock, self.compiled.warnings + stream.notes)
+
+    def feed(
+        self, events: object, at: int | None = None, progress: Progress | None = None, keep_from: float = inf
+    ) -> Assessment:
+        """`keep_from` holds the window open from that instant on, for a request that is older than its history."""
+        log = log_of(events, self.compiled.program.vocabulary, self.compiled.options.reading)
+        with self.writing() as stream:
+            window = stream.next_window(keep_from)
+            with self.compiled.piled(log, window, progress) as pile:
+                stream.feed(pile, window)
+            return self._assessment(stream, at)
+
+    def request(self, given: object) -> Request:
+        vocabulary, options = self.compiled.program.vocabulary, self.compiled.options.reading
+        if isinstance(given, Event):
+            record = event_record(given, "the request", vocabulary, Counter(), NO_TIME)
+            return Request([record], None if record.anonymous else record.id)
+        parts = opened(given, "request", options)
+        if len(parts) != 1:
+            raise InputError(f"{given}: a request must be one document")
+        return request_in(parts[0], vocabulary, options)
+
+    def time_of(self, request: Request, at: int | None = None) -> int:
+        stated = request_time(request, self.compiled.options.at if at is None else at)
+        if stated is None:
+            stated = stated_time(self.compiled.program.setting.knowledge)
+        return time.time_ns() // 1000 * 1000 if stated is None else stated
+
+    def decide(
+        self, request: Request, at: int | None = None, *, record: bool = False, strict_history: bool = False
+    ) -> Ruling:
+        with self.writing() if record else self.reading() as stream:
+            # The present is read under the lock, so that recorded requests are in order of time.
+            moment = self.time_of(request, at)
+            notes = self.compiled.warnings + stream.notes
+            ruling = rule_on(stream, request, moment, strict_history=strict_history, recording=record, notes=notes)
+            if record and ruling.permitted:
+                stream.record(ruling.jointly.rows)
+            return ruling

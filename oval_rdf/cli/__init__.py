@@ -1,0 +1,35 @@
+"""The `oval-rdf` command."""
+
+from typing import Annotated
+
+import typer
+
+import oval_rdf
+from oval_rdf.cli import compile, convert, decide, evaluate
+from oval_rdf.cli.running import guarded
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (evaluate.evaluate, decide.decide, compile.compile, convert.convert):
+    app.command()(guarded(command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"oval-rdf {oval_rdf.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Evaluate ODRL policies through SPARQL: audit a log, follow a stream, decide a request.
+
+    Exit status: 0 compliant, permitted or well-formed; 1 not; 2 the question could not be answered.
+    """
+
+
+def main() -> None:
+    app(prog_name="oval-rdf")

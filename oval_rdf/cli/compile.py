@@ -1,0 +1,28 @@
+"""`oval-rdf compile`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oval_rdf.cli.output import emit, warn
+from oval_rdf.cli.shared import POLICY, SEMANTICS, PolicyArgument, Shared, with_options
+from oval_rdf.model.wording import printable
+
+
+@with_options(*POLICY, *SEMANTICS)
+def compile(
+    shared: Shared,
+    policy: PolicyArgument,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
+    force: Annotated[bool, typer.Option("--force", help="Overwrite edited files too.")] = False,
+) -> int:
+    """Write a policy as SPARQL queries and SHACL shapes."""
+    from oval_rdf.control.folder import folder_files, write_folder
+
+    compiled = shared.compiled(policy)
+    files = folder_files(compiled.program, shared.options.at)
+    write_folder(output, files, force=force)
+    warn(compiled.warnings)
+    emit((f"{printable(str(output / path))}\n" for path in files), None, "text")
+    return 0

@@ -1,0 +1,38 @@
+"""`oval-rdf convert`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from oval_rdf.cli.output import OutputOption, emit, format_of, warn
+from oval_rdf.cli.shared import LOG, POLICY, Shared, given, with_options
+
+
+class RdfFormat(StrEnum):
+    turtle = "turtle"
+    json_ld = "json-ld"
+    nt = "nt"
+
+
+@with_options(*POLICY, *LOG)
+def convert(
+    shared: Shared,
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="A policy, or the parts of one log.")],
+    format: Annotated[
+        RdfFormat | None, typer.Option("--format", "-f", help="Default: by the output's name, else turtle.")
+    ] = None,
+    output: OutputOption = None,
+) -> int:
+    """Write a log or a policy in its normal RDF form.
+
+    With --policy, a table's short names and cells are read as that policy means them.
+    """
+    from oval_rdf.api.convert import converted
+
+    chosen = format_of(format, output, "turtle")
+    chosen = {"json": "json-ld", "html": "turtle"}.get(chosen, chosen)
+    pieces, warnings = converted([given(each) for each in files], shared.more_policies, shared.options, chosen)
+    warn(warnings)
+    emit(pieces, output, chosen)
+    return 0

@@ -1,0 +1,93 @@
+"""`oval-rdf decide`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oval_rdf.api.answers import rendered_decision
+from oval_rdf.api.options import duration
+from oval_rdf.api.tracker import Tracker
+from oval_rdf.cli.output import FormatOption, OutputOption, emit, format_of, progress_bar, text_width, warn
+from oval_rdf.cli.shared import (
+    LOG,
+    POLICY,
+    RUN,
+    SEMANTICS,
+    Lateness,
+    PolicyArgument,
+    Shared,
+    given,
+    pairs,
+    with_options,
+)
+from oval_rdf.model.errors import InputError, StateError
+from oval_rdf.model.event import Event
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.model.values import Value
+from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.read.cells import CellReader
+
+
+@with_options(*POLICY, *SEMANTICS, *RUN, *LOG)
+def decide(
+    shared: Shared,
+    policy: PolicyArgument,
+    request: Annotated[
+        str | None, typer.Argument(metavar="[REQUEST]", help="An oval: event, odrl:Request or sotw:EvaluationRequest.")
+    ] = None,
+    action: Annotated[str | None, typer.Option(metavar="IRI", help="In place of REQUEST: what is asked for.")] = None,
+    party: Annotated[str | None, typer.Option(metavar="IRI", help="Who asks.")] = None,
+    asset: Annotated[str | None, typer.Option(metavar="IRI", help="On what.")] = None,
+    feature: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A left operand's value.")] = None,
+    events: Annotated[list[str] | None, typer.Option(metavar="FILE", help="The history, as a log.")] = None,
+    state: Annotated[Path | None, typer.Option(metavar="FILE", help="The history, as a saved state.")] = None,
+    record: Annotated[
+        bool, typer.Option("--record", help="Add a permitted request to --state, in the same step.")
+    ] = False,
+    strict_history: Annotated[
+        bool, typer.Option("--strict-history", help="The whole history must be valid too.")
+    ] = False,
+    lateness: Lateness = None,
+    format: FormatOption = None,
+    output: OutputOption = None,
+) -> int:
+    """Answer an access request."""
+    if (request is None) == (action is None) or (request and (party or asset or feature)):
+        raise InputError("give either a REQUEST file, or --action with any of --party, --asset and --feature")
+    if events and state:
+        raise InputError("give the history either as --events or as --state")
+    if record and not state:
+        raise InputError("--record needs a --state to record in")
+    if state and not record and not state.exists():
+        raise StateError(f"{state}: there is no such state; 'evaluate --state' or 'decide --record' starts one")
+    compiled = shared.compiled(policy, request, *events or (), output)
+    tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
+    if request is None:
+        features = _features(feature or [], compiled.program.vocabulary, shared.options.reading)
+        asked = tracker.request(Event(action=action or "", party=party, asset=asset, features=features))
+    else:
+        asked = tracker.request(given(request))
+    moment = None
+    if events:
+        moment = tracker.time_of(asked)
+        with progress_bar() as progress:
+            tracker.feed([given(each) for each in events], progress=progress, keep_from=moment)
+    ruling = tracker.decide(asked, moment, record=record, strict_history=strict_history)
+    chosen = format_of(format, output)
+    warn(ruling.warnings)
+    emit([rendered_decision(ruling, chosen, text_width(output))], output, chosen)
+    return 0 if ruling.permitted else 1
+
+
+def _features(arguments: list[str], vocabulary: Vocabulary, options: ReadOptions) -> dict[str, list[Value]]:
+    features: dict[str, list[Value]] = {}
+    for name, text in pairs(arguments, "--feature NAME=VALUE"):
+        try:
+            iri = vocabulary.resolve("feature", name)
+            features.setdefault(iri, []).extend(CellReader(iri, vocabulary, options).values(text))
+        except ValueError as error:
+            raise InputError(f"--feature {name}: {error}") from None
+        if iri not in vocabulary.constraints and not vocabulary.keep_all:
+            warn([f"--feature {name}: no rule reads {iri}"])
+    return features

@@ -1,0 +1,58 @@
+"""`oval-rdf evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oval_rdf.api.answers import rendered_result
+from oval_rdf.api.inputs import Endpoint
+from oval_rdf.api.offline import assess
+from oval_rdf.api.options import duration
+from oval_rdf.api.tracker import Tracker
+from oval_rdf.cli.output import FormatOption, OutputOption, emit, format_of, progress_bar, text_width, warn
+from oval_rdf.cli.shared import LOG, POLICY, RUN, SEMANTICS, Lateness, PolicyArgument, Shared, given, with_options
+from oval_rdf.model.errors import InputError
+
+
+@with_options(*POLICY, *SEMANTICS, *RUN, *LOG)
+def evaluate(
+    shared: Shared,
+    policy: PolicyArgument,
+    events: Annotated[
+        list[str] | None, typer.Argument(metavar="EVENTS...", help="Logs: files, directories, or - for standard input.")
+    ] = None,
+    format: FormatOption = None,
+    output: OutputOption = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Continue from this state, and save the new one.")
+    ] = None,
+    lateness: Lateness = None,
+    endpoint: Annotated[
+        str | None, typer.Option(metavar="URL", help="In place of EVENTS: a SPARQL endpoint that holds the log.")
+    ] = None,
+    graph: Annotated[str | None, typer.Option(metavar="IRI", help="The endpoint's graph that holds the log.")] = None,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", min=0.001, help="For each query to the endpoint.")] = 300,
+) -> int:
+    """Check a log against a policy."""
+    events = events or []
+    if endpoint and (events or state):
+        raise InputError("--endpoint stands in for EVENTS, and is evaluated whole, without --state")
+    if graph and not endpoint:
+        raise InputError("--graph applies only with --endpoint")
+    if not events and not endpoint and not (state and state.exists()):
+        raise InputError("give the EVENTS to check, or a --state that exists to report on")
+    if lateness and not state:
+        raise InputError("--lateness applies only with --state; a whole log may be in any order")
+    compiled = shared.compiled(policy, *events, output)
+    logs = [given(each) for each in events]
+    with progress_bar() as progress:
+        if state:
+            tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
+            assessment = tracker.feed(logs, progress=progress) if logs else tracker.assessment()
+        else:
+            assessment = assess(compiled, Endpoint(endpoint, graph, timeout) if endpoint else logs, progress)
+    chosen = format_of(format, output)
+    warn(assessment.warnings)
+    emit([rendered_result(assessment, chosen, text_width(output))], output, chosen)
+    return 0 if assessment.status == "compliant" else 1

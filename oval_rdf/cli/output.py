@@ -1,0 +1,94 @@
+"""Results go to standard output or a file; warnings and progress to standard error."""
+
+import shutil
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oval_rdf.cli.running import say
+from oval_rdf.control.processes import Progress
+from oval_rdf.model.errors import OvalError
+from oval_rdf.write.files import save
+
+
+class Format(StrEnum):
+    text = "text"
+    json = "json"
+    turtle = "turtle"
+    json_ld = "json-ld"
+    nt = "nt"
+    html = "html"
+
+
+FormatOption = Annotated[
+    Format | None, typer.Option("--format", "-f", help="Default: what the name of the output says, else text.")
+]
+OutputOption = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write here instead.")]
+
+_SUFFIXES = {".json": "json", ".ttl": "turtle", ".jsonld": "json-ld", ".nt": "nt", ".html": "html"}
+_QUIET_SECONDS = 1
+
+
+def format_of(chosen: StrEnum | None, output: str | None, default: str = "text") -> str:
+    return str(chosen or _SUFFIXES.get(Path(output or "").suffix.lower(), default))
+
+
+def text_width(output: str | None) -> int | None:
+    return min(shutil.get_terminal_size().columns, 120) if output is None and sys.stdout.isatty() else None
+
+
+def emit(pieces: Iterable[str], output: str | None, format: str) -> None:
+    encoded = (piece.encode(errors="backslashreplace") for piece in pieces)
+    if output in (None, "-"):
+        sys.stdout.buffer.writelines(encoded)
+        sys.stdout.buffer.flush()
+        return
+    try:
+        save(Path(output or ""), encoded)
+    except OSError as error:
+        raise OvalError(f"{output}: cannot be written: {error.strerror or error}") from None
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress | None]:
+    """It appears on a terminal once a run has taken a second."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    started = time.monotonic()
+    with ExitStack() as stack:
+        bar: list[Progress] = []
+
+        def update(events: int, share: float) -> None:
+            if not bar and time.monotonic() - started > _QUIET_SECONDS:
+                bar.append(_shown(stack))
+            for show in bar:
+                show(events, share)
+
+        yield update
+
+
+def _shown(stack: ExitStack) -> Progress:
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        "{task.description}",
+        progress.TimeRemainingColumn(),
+    )
+    bar = stack.enter_context(progress.Progress(*columns, console=Console(stderr=True), transient=True))
+    task = bar.add_task("", total=1)
+    return lambda events, share: bar.update(task, completed=share, description=f"{events:,} events")

@@ -1,0 +1,120 @@
+"""The options that several commands share, declared once."""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterable
+from enum import StrEnum
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, cast
+
+import typer
+
+from oval_rdf.api.compiled import Compiled
+from oval_rdf.api.inputs import Document
+from oval_rdf.api.options import Checked, Options, checked
+from oval_rdf.model.errors import InputError
+
+PolicyArgument = Annotated[str, typer.Argument(metavar="POLICY", help="An ODRL policy, in any RDF syntax.")]
+Lateness = Annotated[
+    str | None,
+    typer.Option(metavar="DURATION", help="How long before the newest event others may still arrive: PT5M, or 5m."),
+]
+
+
+def _choice(*values: str) -> Any:
+    return StrEnum("Choice", {f"choice_{number}": value for number, value in enumerate(values)}) | None  # type: ignore[operator]
+
+
+_MANY = list[str] | None
+_DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
+    "more_policies": ("--policy", _MANY, "FILE", "A further policy, evaluated together with the first."),
+    "knowledge": ("--knowledge", _MANY, "FILE", "RDF about parties, assets, actions and values."),
+    "reasoning": ("--reasoning", _choice("none", "basic", "owl-rl"), None, "How terms fit a rule's. Default: basic."),
+    "behaviour": ("--behaviour", _choice("closed", "open"), None, "open: an event needs no permission."),
+    "duties": ("--duties", _choice("before", "unless-violated"), None, "When a duty is met. Default: before use."),
+    "permit_duties": ("--permit-duties", bool, None, "An event that serves a duty needs no permission."),
+    "fail_closed": ("--fail-closed", bool, None, "A prohibition matches if it could, were missing values known."),
+    "contexts": ("--context", _MANY, "URL=FILE", "A local copy of a JSON-LD context."),
+    "agreed_at": ("--agreed-at", str | None, "TIME", "When the contract was agreed, for contractAgreement+30d."),
+    "encoding": ("--encoding", str | None, "NAME", "The encoding of files that are not UTF-8 and do not say so."),
+    "columns": ("--column", _MANY, "NAME=IRI", "What a table's column stands for."),
+    "mapping": ("--mapping", _MANY, "FILE.rq", "A CONSTRUCT query that makes events of a log's own vocabulary."),
+    "date_order": ("--date-order", _choice("dmy", "mdy"), None, "How to read a table's 01/02/2026."),
+    "decimal_mark": ("--decimal-mark", _choice(".", ","), None, "How to read a table's 1,234."),
+    "at": ("--at", str | None, "TIME", "The clock. Default: the newest event's time, or the request's."),
+    "queries": ("--queries", str | None, "DIR", "A compiled folder, whose edited rule queries then run."),
+    "max_violations": ("--max-violations", str | None, "N|all", "How many to list. Default: 1000. All are counted."),
+    "jobs": ("--jobs", int | None, "N", "Worker processes for a long log. Default: one for each core."),
+}
+POLICY = ("more_policies", "knowledge", "reasoning", "contexts", "agreed_at", "encoding")
+SEMANTICS = ("behaviour", "duties", "permit_duties", "fail_closed", "at")
+LOG = ("columns", "mapping", "date_order", "decimal_mark")
+RUN = ("queries", "max_violations", "jobs")
+
+
+class Shared(NamedTuple):
+    options: Checked
+    more_policies: list[object]
+
+    def compiled(self, policy: str, *others: str | None) -> Compiled:
+        """`others` are the command's further inputs."""
+        return Compiled([given(policy), *self.more_policies], self.options)
+
+
+def with_options(*names: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    """Adds these options to a command, which gets them as its first parameter, a `Shared`."""
+
+    def decorate(command: Callable[..., int]) -> Callable[..., int]:
+        @wraps(command)
+        def run(**values: Any) -> int:
+            return command(_shared({name: values.pop(name) for name in names}), **values)
+
+        parameters = [*list(inspect.signature(command).parameters.values())[1:], *map(_parameter, names)]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    flag, kind, metavar, text = _DECLARED[name]
+    annotation = Annotated[kind, typer.Option(flag, metavar=metavar, help=text)]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=False if kind is bool else None, annotation=annotation
+    )
+
+
+def _shared(values: dict[str, Any]) -> Shared:
+    options = {
+        name: str(value) if isinstance(value, StrEnum) else value for name, value in values.items() if value is not None
+    }
+    more_policies = [given(each) for each in options.pop("more_policies", ())]
+    options["knowledge"] = [given(each) for each in options.get("knowledge", ())]
+    options["contexts"] = dict(pairs(options.get("contexts", ()), "--context URL=FILE", str.rpartition))
+    options["columns"] = dict(pairs(options.get("columns", ()), "--column NAME=IRI"))
+    if (listed := options.get("max_violations", "all")) != "all":
+        if not (listed.isascii() and listed.isdigit()):
+            raise InputError(f"--max-violations takes a number or 'all', not {listed!r}")
+        options["max_violations"] = int(listed)
+    return Shared(checked(cast(Options, options)), more_policies)
+
+
+def pairs(
+    items: Iterable[str], form: str, split: Callable[[str, str], tuple[str, str, str]] = str.partition
+) -> list[tuple[str, str]]:
+    found = []
+    for item in items:
+        left, _, right = split(item, "=")
+        if not left or not right:
+            raise InputError(f"{item!r} does not have the form {form}")
+        found.append((left, right))
+    return found
+
+
+def given(argument: str) -> object:
+    """What an argument names: standard input, or a path."""
+    if argument == "-":
+        return Document(sys.stdin.buffer.read(), "standard input")
+    return argument and Path(argument)

@@ -1,0 +1,143 @@
+"""Rules, conditions and events in plain words."""
+
+import re
+from collections.abc import Sequence
+from urllib.parse import unquote
+
+from oval_rdf.model.event import Record
+from oval_rdf.model.policy import Component, Condition, Constraint, Rule
+from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, MINTED
+from oval_rdf.model.times import format_instant
+from oval_rdf.model.values import Value
+
+_OPERATORS = {
+    "eq": "",
+    "neq": "other than ",
+    "lt": "less than ",
+    "lteq": "at most ",
+    "gt": "more than ",
+    "gteq": "at least ",
+    "isAnyOf": "one of ",
+    "isNoneOf": "none of ",
+    "isAllOf": "all of ",
+    "hasPart": "something that includes ",
+    "isPartOf": "within ",
+    "isA": "a kind of ",
+}
+_TIME_OPERATORS = {"lt": "before ", "lteq": "no later than ", "gt": "after ", "gteq": "no earlier than "}
+_VERBS = {"permission": "may", "prohibition": "must not"}
+_UNTELLING = {"me", "i", "id", "it", "this", ""}
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_LISTED = 6
+
+
+def printable(text: str) -> str:
+    """Text that stays on its line and cannot steer a terminal."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def short(iri: str) -> str:
+    """As little of an IRI as still tells a person which thing is meant."""
+    if iri.startswith(LOCAL):
+        return unquote(iri[len(LOCAL) :]) or iri
+    stem = iri.removesuffix("/")
+    cut = max(stem.rfind("/"), stem.rfind("#"))
+    if cut < 0 or stem[cut - 1] == "/" or stem[cut + 1 :].lower() in _UNTELLING:
+        return iri
+    if stem[cut + 1].isdigit():
+        cut = stem.rfind("/", 0, cut)
+    return iri[cut + 1 :]
+
+
+def listing(items: Sequence[str], last: str = "or", total: int | None = None) -> str:
+    total = len(items) if total is None else total
+    if total > _LISTED:
+        return f"{', '.join(items[: _LISTED - 2])} {last} {total - _LISTED + 2} more"
+    return f" {last} ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def plural(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def value_words(value: Value) -> str:
+    if value.kind == "text":
+        return f'"{value.data[:200]}{"…" if len(value.data) > 200 else ""}"'
+    return short(value.data) if value.kind == "iri" else value.lexical
+
+
+def subject_words(constraint: Constraint) -> str:
+    name = {DATE_TIME: "the time", COUNT: "the count"}.get(constraint.left)
+    whose = f"the {constraint.scope}'s " if constraint.scope in ("party", "asset") else ""
+    return name or whose + short(constraint.left)
+
+
+def demand_words(constraint: Constraint) -> str:
+    """What the value must be: `at most 400`."""
+    operator = _OPERATORS[constraint.operator]
+    if constraint.operands[0].kind in ("time", "day"):
+        operator = _TIME_OPERATORS.get(constraint.operator, operator)
+    conjunction = "and" if constraint.operator in ("isAllOf", "hasPart", "neq") else "or"
+    operands = listing(
+        [value_words(each) for each in constraint.operands[:_LISTED]], conjunction, len(constraint.operands)
+    )
+    return operator + operands + (f" {short(constraint.unit)}" if constraint.unit else "")
+
+
+def condition_words(condition: Condition, depth: int = 0) -> str:
+    if isinstance(condition, Constraint):
+        if condition.always_holds:
+            return "it is done before use"
+        return f"{subject_words(condition)} is {demand_words(condition)}"
+    if len(condition.operands) == 1:
+        return condition_words(condition.operands[0], depth)
+    if depth > 3:
+        return f"({plural(len(condition.operands), 'further condition')})"
+    shown = condition.operands if condition.operator != "or" else condition.operands[:_LISTED]
+    parts = [condition_words(operand, depth + 1) for operand in shown]
+    if len(parts) < len(condition.operands):
+        parts[2:] = [f"one of {len(condition.operands) - 2} more"]
+    if condition.operator == "xone":
+        return f"exactly one of ({'; '.join(parts)})"
+    joined = (" or " if condition.operator == "or" else " and ").join(parts)
+    return f"({joined})" if depth else joined
+
+
+def component_words(choices: Sequence[Component], otherwise: str, last: str = "or") -> str:
+    def one(choice: Component) -> str:
+        name = short(choice.terms[0]) if choice.terms else otherwise
+        refinements = " and ".join(condition_words(each, len(choice.refinements) > 1) for each in choice.refinements)
+        return f"{name} (where {refinements})" if refinements else name
+
+    return listing([one(choice) for choice in choices[:_LISTED]], last, len(choices)) or otherwise
+
+
+def rule_words(rule: Rule) -> str:
+    """`Alice may read Book if pages is at most 400`. A duty's or remedy's own duties are not included."""
+    last = "and" if rule.is_duty else "or"
+    who = component_words(rule.parties, "someone" if rule.is_duty else "anyone", last)
+    what = component_words(rule.actions, "do something" if rule.is_duty else "do anything", last)
+    if rule.assets:
+        what += f"{'' if rule.actions else ' with'} {component_words(rule.assets, 'anything', last)}"
+    conditions = " and ".join(condition_words(each, len(rule.constraints) > 1) for each in rule.constraints)
+    joint = ", where" if rule.is_duty else " if"
+    return f"{who} {_VERBS.get(rule.role, 'must')} {what}" + (f"{joint} {conditions}" if conditions else "")
+
+
+def rule_name(rule: Rule) -> str:
+    """`permission p1`, or just `the permission` where it has no name of its own."""
+    return f"the {rule.role}" if rule.id.startswith(MINTED) else f"{rule.role} {short(rule.id)}"
+
+
+def rule_mention(rule: Rule) -> str:
+    return f"{rule_name(rule)} [{rule_words(rule)}]"
+
+
+def deed_words(record: Record) -> str:
+    """`Alice, read, Book`."""
+    return ", ".join(short(term) for term in (record.party, record.action, record.asset) if term)
+
+
+def event_words(record: Record) -> str:
+    name = record.place or ("an event" if record.id.startswith(MINTED) else f"event {short(record.id)}")
+    return f"{name} ({deed_words(record)} at {format_instant(record.time)})"

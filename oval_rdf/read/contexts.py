@@ -1,0 +1,41 @@
+"""JSON-LD contexts, without the network: from our term tables, or from files that the user names."""
+
+import re
+import tomllib
+from functools import cache
+from typing import Any
+
+from oval_rdf.resources import resource_text
+
+
+@cache
+def _tables() -> dict[str, Any]:
+    return tomllib.loads(resource_text("vocab/contexts.toml"))
+
+
+def known_namespaces() -> dict[str, str]:
+    return dict(_tables()["namespaces"])
+
+
+def without_scheme(url: str) -> str:
+    return re.sub("^https?://", "", url.strip())
+
+
+@cache
+def built_in_context(url: str) -> dict[str, Any] | None:
+    tables = _tables()["contexts"]
+    return next((_context(table) for table in tables.values() if without_scheme(url) in table["urls"]), None)
+
+
+def _context(table: dict[str, Any]) -> dict[str, Any]:
+    context = _context(_tables()["contexts"][table["also"]]) if "also" in table else {}
+    namespaces = known_namespaces()
+    for declared in table.get("prefixes", ()):
+        prefix, namespace = (declared, namespaces[declared]) if isinstance(declared, str) else declared
+        context[prefix] = namespaces[prefix] = namespace
+    for group, coercion in (("terms", None), ("ids", "@id"), ("words", "@vocab")):
+        for prefix, names in table.get(group, {}).items():
+            for name in names.split():
+                iri = namespaces[prefix] + name.removeprefix(f"{prefix}:")
+                context[name] = {"@id": iri, "@type": coercion} if coercion else iri
+    return context | dict(table.get("aliases", {}))

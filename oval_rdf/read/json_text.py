@@ -1,0 +1,69 @@
+"""JSON as it is written: numbers keep their digits, and a key that is given twice keeps both values."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from oval_rdf.model.errors import InputError
+from oval_rdf.read import limits
+
+
+@dataclass(frozen=True)
+class Number:
+    text: str
+
+
+def parse_json(data: bytes, name: str, first_line: int = 1) -> Any:
+    try:
+        document = json.loads(
+            data.decode(), object_pairs_hook=_object, parse_float=Number, parse_int=Number, parse_constant=_refuse
+        )
+        _check_depth(document)
+    except UnicodeDecodeError as error:
+        line = first_line + data.count(b"\n", 0, error.start)
+        raise InputError(f"{name} line {line}: is not UTF-8; name its encoding with --encoding") from None
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno + first_line - 1}, column {error.colno}"
+        raise InputError(f"{name} {place}: syntax error in JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{name}: is nested deeper than the limit of {limits.DOCUMENT_DEPTH} levels") from None
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    return document
+
+
+def _refuse(constant: str) -> None:
+    raise ValueError(f"{constant} is not a JSON value")
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        values: dict[str, list[Any]] = {}
+        for key, value in pairs:
+            values.setdefault(key, []).append(value)
+        for key, each in values.items():
+            if any(value != each[0] for value in each):
+                found[key] = [item for value in each for item in as_list(value)]
+    return found
+
+
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _check_depth(document: Any) -> None:
+    level = [document]
+    for _ in range(limits.DOCUMENT_DEPTH):
+        nests = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
+        if not (level := [inner for nest in nests for inner in nest if isinstance(inner, dict | list)]):
+            return
+    raise RecursionError
+
+
+def dumps(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join([f"{json.dumps(key)}:{dumps(each)}" for key, each in value.items()]) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join([dumps(each) for each in value]) + "]"
+    return value.text if isinstance(value, Number) else json.dumps(value)

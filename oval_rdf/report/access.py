@@ -1,0 +1,145 @@
+"""The compliance report of an access request, with a premise report for each party, action, target and constraint."""
+
+from itertools import count
+
+from oval_rdf.control.decisions import Attempt, Ruling
+from oval_rdf.control.premises import Premises
+from oval_rdf.control.tallies import done_at
+from oval_rdf.model.policy import Condition, Constraint
+from oval_rdf.model.terms import DCT, MINTED, ODRL, OVAL, REPORT, digest
+from oval_rdf.read.graph import Graph
+from oval_rdf.read.knowledge import duty_reports
+from oval_rdf.report.audit import LINKS, report_class
+from oval_rdf.write.graphs import describe, instant, term_of, text
+
+_PREMISES = {"action": "ActionReport", "party": "PartyReport", "asset": "TargetReport"}
+
+
+def access_report(ruling: Ruling) -> Graph:
+    return _Writer(ruling).write()
+
+
+def _satisfaction(holds: bool) -> dict[str, object]:
+    return {REPORT + "satisfactionState": REPORT + ("Satisfied" if holds else "Unsatisfied")}
+
+
+class _Writer:
+    def __init__(self, ruling: Ruling) -> None:
+        self._ruling = ruling
+        self._program = ruling.program
+        self._graph = Graph("the report")
+        asked = [attempt.rows[0].record.content for attempt in ruling.singly]
+        facts = (asked, ruling.request.id, ruling.reasons, [rule.key for rule in self._program.rules])
+        self._root = f"{MINTED}report:{digest(repr(facts))}"
+        self._numbers = count(1)
+        self._given_reports = duty_reports(self._program.setting.knowledge)
+
+    def _node(self) -> str:
+        return f"{self._root}:{next(self._numbers)}"
+
+    def write(self) -> Graph:
+        ruling, graph, created = self._ruling, self._graph, instant(self._ruling.time)
+        describe(
+            graph,
+            self._root,
+            OVAL + "Decision",
+            {
+                OVAL + "permitted": ruling.permitted,
+                DCT + "created": created,
+                OVAL + "message": [text(reason.message) for reason in ruling.reasons],
+                OVAL + "determinedBy": [reason.rule for reason in ruling.reasons],
+                OVAL + "warning": [text(warning) for warning in ruling.warnings],
+            },
+        )
+        asking = ruling.request.rules or [None] * len(ruling.singly)
+        examined = [{each.rule: each for each in ruling.premises(attempt)} for attempt in ruling.singly]
+        for policy in self._program.policies.policies:
+            about = {
+                DCT + "created": created,
+                REPORT + "policy": policy.id,
+                REPORT + "policyRequest": ruling.request.id,
+            }
+            node = describe(graph, self._node(), REPORT + "PolicyReport", about)
+            describe(graph, self._root, None, {OVAL + "policyReport": node})
+            for number in (self._program.number[rule.key] for rule in policy.rules):
+                if self._program.rules[number].is_duty:
+                    reports = [self._duty(number, ruling.jointly, active=True)]
+                else:
+                    each_event = zip(ruling.singly, examined, asking, strict=True)
+                    reports = [self._rule(attempt, premises[number], rule) for attempt, premises, rule in each_event]
+                describe(graph, node, None, {REPORT + "ruleReport": reports})
+        return graph
+
+    def _rule(self, attempt: Attempt, premises: Premises, asking: str | None) -> str:
+        program, number = self._program, premises.rule
+        rule, matched = program.rules[number], number in self._ruling.matched(attempt)
+        waits = any(each.kind == "duty" and each.rule == number for each in attempt.trial.added) or any(
+            program.top[owed.rule] == number for owed in attempt.debts
+        )
+        active = matched and not (rule.role == "permission" and waits)
+        node = describe(
+            self._graph,
+            self._node(),
+            report_class(rule.role),
+            {
+                REPORT + "rule": rule.id,
+                REPORT + "ruleRequest": asking,
+                REPORT + "attemptState": REPORT + "Attempted",
+                REPORT + "activationState": REPORT + ("Active" if active else "Inactive"),
+                OVAL + "edited": program.queries[number].edited or None,
+            },
+        )
+        reports, conditions = [], list(rule.constraints)
+        for scope, choices in rule.components:
+            if choices:
+                choice = premises.choice(scope, choices)
+                conditions += (choice or choices[0]).refinements
+                reports.append(
+                    describe(self._graph, self._node(), REPORT + _PREMISES[scope], _satisfaction(bool(choice)))
+                )
+        reports += [self._constraint(premises, condition) for condition in conditions]
+        describe(self._graph, node, None, {REPORT + "premiseReport": reports})
+        return self._with_duties(node, number, attempt, active=matched)
+
+    def _constraint(self, premises: Premises, condition: Condition) -> str:
+        about: dict[str, object] = {REPORT + "constraint": condition.id}
+        node = describe(self._graph, self._node(), REPORT + "ConstraintReport", about)
+        if isinstance(condition, Constraint):
+            values = [value for value in premises.values(condition) if not value.lexical.startswith("_:")]
+            about = {
+                REPORT + "constraintLeftOperand": [term_of(value) for value in values],
+                REPORT + "constraintOperator": ODRL + condition.operator,
+                REPORT + "constraintRightOperand": [term_of(operand) for operand in condition.operands],
+            }
+        else:
+            about = {
+                REPORT + "constraintLogicalOperand": ODRL + condition.operator,
+                REPORT + "premiseReport": [self._constraint(premises, operand) for operand in condition.operands],
+            }
+        return describe(self._graph, node, None, about | _satisfaction(premises.holds(condition)))
+
+    def _with_duties(self, node: str, number: int, attempt: Attempt, *, active: bool) -> str:
+        for duty in self._program.duties[number]:
+            link = LINKS[self._program.rules[duty].role]
+            describe(self._graph, node, None, {link: self._duty(duty, attempt, active=active)})
+        return node
+
+    def _duty(self, number: int, attempt: Attempt, *, active: bool) -> str:
+        program, rule = self._program, self._program.rules[number]
+        owed = {each.rule for each in attempt.trial.books.debts.get(program.top[number], ())}
+        is_done = number not in owed and done_at(program, number, attempt.trial.books.tallies) <= self._ruling.time
+        node, state = self._node(), REPORT + ("Fulfilled" if is_done else "NonSet")
+        if program.semantics.duties == "unless-violated" and rule.id in self._given_reports:
+            given, state = self._given_reports[rule.id]
+            node = node if given.startswith("_:") else given
+        performance = {REPORT + "Fulfilled": "Performed", REPORT + "Violated": "Unperformed"}.get(state, "Unknown")
+        about = {
+            REPORT + "rule": rule.id,
+            REPORT + "performanceState": REPORT + performance,
+            REPORT + "deonticState": state,
+            OVAL + "edited": program.queries[number].edited or None,
+        }
+        if node.startswith(self._root):
+            about[REPORT + "activationState"] = REPORT + ("Active" if active else "Inactive")
+        describe(self._graph, node, REPORT + "DutyReport", about)
+        return self._with_duties(node, number, attempt, active=any(duty in owed for duty in program.duties[number]))

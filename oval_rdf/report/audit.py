@@ -1,0 +1,116 @@
+"""The compliance report of a log."""
+
+from pyoxigraph import NamedNode
+
+from oval_rdf.control.assessment import Assessment, RuleState
+from oval_rdf.model.policy import Role
+from oval_rdf.model.result import Debt, Violation
+from oval_rdf.model.terms import DCT, MINTED, OVAL, REPORT, digest
+from oval_rdf.model.values import from_text
+from oval_rdf.model.wording import rule_words
+from oval_rdf.read.graph import Graph, Term
+from oval_rdf.write.graphs import describe, instant, term_of, text
+
+# The model links only a permission to its duties.
+LINKS: dict[Role, str] = {
+    "duty": REPORT + "conditionReport",
+    "remedy": OVAL + "remedyReport",
+    "consequence": OVAL + "consequenceReport",
+}
+_SEVERITY = ("NonSet", "Fulfilled", "Violated")
+
+
+def report_class(role: Role) -> str:
+    return REPORT + {"permission": "PermissionReport", "prohibition": "ProhibitionReport"}.get(role, "DutyReport")
+
+
+def audit_report(assessment: Assessment) -> Graph:
+    program, graph = assessment.program, Graph("the report")
+    states = assessment.rule_states
+    facts = (assessment.clock, assessment.events, assessment.violations, assessment.pending)
+    root = f"{MINTED}report:{digest(repr((facts, [(state.rule.key, state.matches) for state in states])))}"
+    created = None if assessment.clock is None else instant(assessment.clock)
+    describe(
+        graph,
+        root,
+        OVAL + "Evaluation",
+        {
+            OVAL + "status": OVAL + assessment.status.capitalize(),
+            OVAL + "valid": assessment.status == "compliant",
+            DCT + "created": created,
+            OVAL + "eventCount": assessment.events,
+            OVAL + "violationCount": assessment.violation_count,
+            OVAL + "warning": [text(warning) for warning in assessment.warnings],
+        },
+    )
+    for policy in program.policies.policies:
+        node = describe(
+            graph, f"{root}:{digest(policy.id, 4)}", REPORT + "PolicyReport", {REPORT + "policy": policy.id}
+        )
+        describe(graph, root, None, {OVAL + "policyReport": node})
+        # A duty that several permissions share has one report, which shows its gravest state.
+        shared: dict[str, list[RuleState]] = {}
+        for top in policy.rules:
+            for rule in top.family():
+                shared.setdefault(_rule_node(node, rule.id, rule.role), []).append(states[program.number[rule.key]])
+        describe(graph, node, None, {DCT + "created": created, REPORT + "ruleReport": list(shared)})
+        for rule_node, instances in shared.items():
+            if not graph.predicates(NamedNode(rule_node)):
+                _describe_rule(graph, rule_node, max(instances, key=_gravity))
+            for duty in (duty for instance in instances for duty in instance.rule.duties):
+                describe(graph, rule_node, None, {LINKS[duty.role]: _rule_node(node, duty.id, duty.role)})
+    violations = [_violation(graph, f"{root}:violation:{n}", each) for n, each in enumerate(assessment.violations, 1)]
+    debts = [_debt(graph, f"{root}:debt:{n}", each) for n, each in enumerate(assessment.pending, 1)]
+    describe(graph, root, None, {OVAL + "violation": violations, OVAL + "debt": debts})
+    return graph
+
+
+def _rule_node(policy_node: str, rule: str, role: Role) -> str:
+    return f"{policy_node}:{digest(f'{report_class(role)} {rule}')}"
+
+
+def _gravity(state: RuleState) -> tuple[bool, bool, bool, int]:
+    return state.deontic == "Violated", state.owed, state.activation == "Active", _SEVERITY.index(state.deontic)
+
+
+def _describe_rule(graph: Graph, node: str, state: RuleState) -> None:
+    describe(
+        graph,
+        node,
+        report_class(state.rule.role),
+        {
+            REPORT + "rule": state.rule.id,
+            DCT + "description": text(rule_words(state.rule)),
+            REPORT + "activationState": REPORT + state.activation,
+            REPORT + "performanceState": REPORT + state.performance,
+            REPORT + "deonticState": REPORT + state.deontic,
+            OVAL + "matchCount": state.matches.events if state.matches else 0,
+            OVAL + "edited": state.edited or None,
+        },
+    )
+
+
+def _time(lexical: str | None) -> Term | None:
+    return term_of(from_text(lexical)) if lexical else None
+
+
+def _violation(graph: Graph, node: str, violation: Violation) -> str:
+    properties = {
+        OVAL + "kind": OVAL + violation.kind,
+        OVAL + "event": violation.event,
+        OVAL + "rule": violation.rule,
+        OVAL + "at": _time(violation.time),
+        OVAL + "source": text(violation.source) if violation.source else None,
+        OVAL + "message": text(violation.message),
+    }
+    return describe(graph, node, OVAL + "Violation", properties)
+
+
+def _debt(graph: Graph, node: str, debt: Debt) -> str:
+    properties = {
+        OVAL + "kind": OVAL + debt.kind,
+        OVAL + "rule": debt.rule,
+        OVAL + "due": _time(debt.due),
+        OVAL + "message": text(debt.message),
+    }
+    return describe(graph, node, OVAL + "Debt", properties)

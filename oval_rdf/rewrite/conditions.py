@@ -1,0 +1,188 @@
+"""Constraints and refinements as SPARQL expressions, which are true or false and never an error."""
+
+from collections.abc import Callable, Iterable, Set
+from copy import copy
+from dataclasses import dataclass, field, replace
+
+from pyoxigraph import QuerySolutions, RdfFormat, Store
+
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.event import feature
+from oval_rdf.model.knowledge import Knowledge
+from oval_rdf.model.options import Semantics
+from oval_rdf.model.policy import ORDERINGS, Condition, Constraint
+from oval_rdf.model.terms import COUNT, DATE_TIME
+from oval_rdf.model.values import Value
+from oval_rdf.rewrite.comparisons import compares, equals
+from oval_rdf.rewrite.counts import count_holds
+from oval_rdf.rewrite.logic import Expression, all_of, any_of, at_most_one, bracketed, how_many, negated
+from oval_rdf.rewrite.templates import fill
+from oval_rdf.rewrite.terms import Namespaces, Terms, variable, wrapped
+
+# With --fail-closed each level of odrl:xone writes its operands twice.
+_LENIENT_XONE_DEPTH = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all the queries of one policy share."""
+
+    knowledge: Knowledge
+    semantics: Semantics
+    namespaces: Namespaces
+    guarded: bool = False
+    _meeting: dict[Constraint, frozenset[str]] = field(default_factory=dict)
+
+    def described(self, constraint: Constraint) -> frozenset[str]:
+        """The parties or assets for which the knowledge has the value that a refinement reads."""
+        about = self.knowledge.about(constraint.left) if constraint.scope in ("party", "asset") else {}
+        return frozenset(term for term in about if not term.startswith("_:"))
+
+    def meeting(self, constraint: Constraint) -> frozenset[str]:
+        """Those of them that meet the refinement. Queries list them, so that they need no knowledge to run."""
+        if constraint not in self._meeting:
+            about, store = self.knowledge.about(constraint.left), Store()
+            statements = (
+                f"<{term}> {feature(None, constraint.left, value).turtle} .\n"
+                for term in self.described(constraint)
+                for value in about[term]
+                if not (value.kind == "iri" and value.data.startswith("_:"))
+            )
+            store.load("".join(statements), RdfFormat.N_TRIPLES)
+            writer = ConditionWriter(self)
+            test = bracketed(writer.holds(replace(constraint, scope=None)))
+            left = writer.terms.iri(constraint.left)
+            rows = store.query(fill("known", prefixes=writer.terms.prologue(), feature=left, test=test))
+            assert isinstance(rows, QuerySolutions)
+            self._meeting[constraint] = frozenset(row[0].value for row in rows)
+        return self._meeting[constraint]
+
+
+class ConditionWriter:
+    """Writes the expressions of one query.
+
+    With `present`, a list longer than `narrow_above` keeps only those terms; the others cannot match anyway.
+    """
+
+    def __init__(
+        self, setting: Setting, event: str = "?event", present: Set[str] | None = None, narrow_above: int = 0
+    ) -> None:
+        self.setting = setting
+        self.terms = Terms(setting.namespaces, guarded=setting.guarded)
+        self.event = event
+        self.longest_list = 0
+        self._present = present
+        self._narrow_above = narrow_above
+
+    def variable(self, name: str) -> str:
+        """For the event's time, action, party or asset. Beside `?event_2` stands `?time_2`."""
+        return f"?{name}{self.event.removeprefix('?event').replace('$', '_')}"
+
+    def about(self, event: str) -> "ConditionWriter":
+        """A writer for another event of the same query."""
+        other = copy(self)
+        other.event = event
+        return other
+
+    def listed(self, names: Set[str]) -> list[str]:
+        self.longest_list = max(self.longest_list, len(names))
+        is_long = self._present is not None and len(names) > self._narrow_above
+        return sorted(names & self._present if is_long and self._present is not None else names)
+
+    def holds(self, condition: Condition, count: int = 1, *, lenient: bool = False) -> Expression:
+        """With `lenient`: it holds, or it could if the missing values were known."""
+        if not lenient:
+            return self._combined(condition, lambda leaf: self._leaf(leaf, count))
+        return self._three_valued(condition, count, 0, surely=False)
+
+    def _combined(self, condition: Condition, leaf: Callable[[Constraint], Expression]) -> Expression:
+        if isinstance(condition, Constraint):
+            return leaf(condition)
+        operands = [self._combined(operand, leaf) for operand in condition.operands]
+        if condition.operator != "xone":
+            return any_of(operands) if condition.operator == "or" else all_of(operands)
+        return self._one_of(operands)
+
+    def _one_of(self, operands: list[Expression], *, or_none: bool = False) -> Expression:
+        # Virtuoso cannot compile && between EXISTS inside an IF.
+        if self.setting.guarded or all(isinstance(operand, bool) for operand in operands):
+            return all_of([or_none or any_of(operands), at_most_one(operands)])
+        return how_many(operands, "<= 1" if or_none else "= 1")
+
+    def _three_valued(self, condition: Condition, count: int, depth: int, *, surely: bool) -> Expression:
+        if isinstance(condition, Constraint):
+            return any_of([self._leaf(condition, count), not surely and self._missing(condition)])
+        if condition.operator != "xone":
+            operands = [self._three_valued(each, count, depth, surely=surely) for each in condition.operands]
+            return any_of(operands) if condition.operator == "or" else all_of(operands)
+        if depth >= _LENIENT_XONE_DEPTH:
+            raise InputError(f"{condition.id}: --fail-closed takes odrl:xone only {_LENIENT_XONE_DEPTH} levels deep")
+        sure = [self._three_valued(each, count, depth + 1, surely=True) for each in condition.operands]
+        possible = [self._three_valued(each, count, depth + 1, surely=False) for each in condition.operands]
+        if surely:
+            return all_of([self._one_of(sure), self._one_of(possible)])
+        return all_of([self._one_of(sure, or_none=True), any_of(possible)])
+
+    def _leaf(self, constraint: Constraint, count: int) -> Expression:
+        if constraint.always_holds:
+            return True
+        if constraint.left == COUNT:
+            return count_holds(constraint, count)
+        own = self._on_own_values(constraint)
+        if constraint.left == DATE_TIME or not self.setting.described(constraint):
+            return own
+        known = self._among(constraint, self.setting.meeting(constraint))
+        return any_of([own, all_of([known, negated(self._has_value(constraint))])])
+
+    def _missing(self, constraint: Constraint) -> Expression:
+        if constraint.left in (COUNT, DATE_TIME):
+            return False
+        known = self._among(constraint, self.setting.described(constraint))
+        return all_of([negated(self._has_value(constraint)), negated(known)])
+
+    def _among(self, constraint: Constraint, names: Set[str]) -> Expression:
+        terms = wrapped(map(self.terms.iri, self.listed(names)), ", ")
+        scope = str(constraint.scope)
+        return bool(terms) and fill(
+            "conditions/known", event=self.event, scope=scope, term=self.variable(scope), terms=terms
+        )
+
+    def _on_own_values(self, constraint: Constraint) -> Expression:
+        value = self.variable("time") if constraint.left == DATE_TIME else variable(constraint.left)
+        quantifier = {"neq": "no", "isNoneOf": "no", "isPartOf": "every"}.get(constraint.operator, "some")
+        return all_of(self._quantified(quantifier, constraint, test) for test in self.value_tests(constraint, value))
+
+    def value_tests(self, constraint: Constraint, value: str) -> list[Expression]:
+        """The tests on a single value that a constraint is made of."""
+        knowledge, operands = self.setting.knowledge, constraint.operands
+
+        def is_one_of(chosen: Iterable[Value], related: Callable[[str], frozenset[str]] | None) -> Expression:
+            named = [each.data for each in chosen if each.kind in ("iri", "text")] if related else []
+            others = {name for each in named if related for name in related(each)} - set(named)
+            return equals(self.terms, value, chosen, self.listed(others))
+
+        if constraint.operator in ORDERINGS:
+            return [any_of(compares(self.terms, value, constraint.operator, operand) for operand in operands)]
+        related = {"hasPart": knowledge.wholes, "isPartOf": knowledge.parts, "isA": knowledge.kinds}.get(
+            constraint.operator
+        )
+        if constraint.operator in ("isAllOf", "hasPart"):
+            return [is_one_of([operand], related) for operand in operands]
+        return [is_one_of(operands, related)]
+
+    def _quantified(self, quantifier: str, constraint: Constraint, test: Expression) -> Expression:
+        if constraint.left == DATE_TIME:
+            return negated(test) if quantifier == "no" else test
+        if test is False and quantifier != "no":
+            return False
+        slots = {"event": self.event, "feature": self.terms.iri(constraint.left), "value": variable(constraint.left)}
+        values = fill("values/refined" if constraint.scope else "values/plain", scope=str(constraint.scope), **slots)
+        present = "" if quantifier == "some" else self._has_value(constraint)
+        return fill(f"conditions/{quantifier}-value", values=values, test=bracketed(test), present=present)
+
+    def _has_value(self, constraint: Constraint) -> str:
+        left = self.terms.iri(constraint.left)
+        plain = f"EXISTS {{ {self.event} {left} [] }}"
+        if not constraint.scope:
+            return plain
+        return f"({plain} || EXISTS {{ {self.event} oval:{constraint.scope}Features/{left} [] }})"

@@ -1,0 +1,137 @@
+"""A rule as a graph pattern over the event graph."""
+
+from collections.abc import Set
+
+from oval_rdf.model.policy import Component, Condition, Rule, Scope, deadline_of, leaves, mentions_count
+from oval_rdf.model.terms import DATE_TIME
+from oval_rdf.model.wording import condition_words
+from oval_rdf.rewrite.conditions import ConditionWriter
+from oval_rdf.rewrite.logic import Expression, all_of, any_of, bracketed
+from oval_rdf.rewrite.templates import fill
+from oval_rdf.rewrite.terms import comment, wrapped
+
+
+def is_lenient(rule: Rule, writer: ConditionWriter) -> bool:
+    return rule.role == "prohibition" and writer.setting.semantics.fail_closed
+
+
+def told_apart(rule: Rule) -> tuple[Scope, ...]:
+    """Where it matters which of several actions, parties or assets an event fits."""
+    return tuple(scope for scope, choices in rule.components if len(choices) > 1 and (rule.is_duty or rule.counted))
+
+
+class PatternWriter:
+    """The pattern leaves out what only the books can judge: counts, and a deadline that may be missed at a price.
+
+    `plain` does without VALUES and comments, which SHACL forbids and pySHACL misreads.
+    """
+
+    def __init__(self, rule: Rule, writer: ConditionWriter, *, choices: tuple[Scope, ...] = (), plain: bool = False):
+        self._rule = rule
+        self._writer = writer
+        self._choices = choices
+        self._plain = plain
+        self._lenient = is_lenient(rule, writer)
+
+    def pattern(self, *, with_time: bool = False) -> str:
+        rule, event = self._rule, self._writer.event
+        constraints = [each for each in rule.constraints if not (rule.may_be_late and deadline_of(each))]
+        refinements = [each for _, choices in rule.components if len(choices) == 1 for each in choices[0].refinements]
+        # The asset usually narrows most, and Oxigraph breaks ties in the written order.
+        lines = [line for scope, choices in reversed(rule.components) if (line := self._component(scope, choices))]
+        lines.sort(key=_is_optional)
+        if not lines or _is_optional(lines[0]):
+            lines.insert(0, f"{event} oval:action {self._writer.variable('action')} .")
+        tested = (*constraints, *(each for _, choices in rule.components for c in choices for each in c.refinements))
+        if with_time or any(leaf.left == DATE_TIME for condition in tested for leaf in leaves(condition)):
+            lines.append(f"{event} oval:time {self._writer.variable('time')} .")
+        for condition in (*constraints, *refinements):
+            if not mentions_count(condition) and (test := self._holds(condition)) is not True:
+                lines.append(f"\n{self._comment(condition)}FILTER {filter_test(test)}")
+        return "\n".join(lines)
+
+    def holds_at(self, count: int) -> Expression:
+        """Whether the constraints that mention the count hold for a candidate with this count."""
+        tests = [self._holds(each, count) for each in self._rule.constraints if mentions_count(each)]
+        for scope, choices in self._rule.components:
+            for number, choice in enumerate(choices, 1):
+                met = all_of(self._holds(each, count) for each in choice.refinements if mentions_count(each))
+                tests.append(any_of([len(choices) > 1 and f"?{scope}Choice != {number}", met]))
+        return all_of(tests)
+
+    def _holds(self, condition: Condition, count: int = 1) -> Expression:
+        return self._writer.holds(condition, count, lenient=self._lenient)
+
+    def _comment(self, condition: Condition) -> str:
+        return "" if self._plain else comment(condition_words(condition)) + "\n"
+
+    def _component(self, scope: Scope, choices: tuple[Component, ...]) -> str:
+        writer, knowledge = self._writer, self._writer.setting.knowledge
+        slots = {"event": writer.event, "scope": scope, "term": writer.variable(scope)}
+        may_lack = scope != "action" and (self._lenient or not all(choice.terms for choice in choices))
+        if not choices or (len(choices) == 1 and not choices[0].terms):
+            return ""
+        refined = {number: self._refinements(choice) for number, choice in enumerate(choices, 1) if len(choices) > 1}
+        refined = {number: test for number, test in refined.items() if test is not True}
+        listable = not may_lack and not any(knowledge.containers(scope, choice) for choice in choices)
+        members = [knowledge.members(scope, choice) for choice in choices]
+        if listable and not refined and scope not in self._choices:
+            everyone = members[0].union(*members[1:]) if len(members) > 1 else members[0]
+            if len(everyone) == 1:
+                return fill("components/one", **slots | {"term": writer.terms.iri(min(everyone))})
+            if not self._plain:
+                return fill("components/set", terms=wrapped(map(writer.terms.iri, writer.listed(everyone))), **slots)
+        elif listable and not self._plain:
+            kept = set(writer.listed(frozenset().union(*members)))
+            rows = (
+                f"({writer.terms.iri(t)} {n})" for n, fitting in enumerate(members, 1) for t in sorted(fitting & kept)
+            )
+            tests = (any_of([f"?{scope}Choice != {number}", test]) for number, test in refined.items())
+            table = fill("components/choices", rows=wrapped(rows).strip().replace("\n  ", "\n"), **slots)
+            return "\n".join([table, *(f"FILTER {bracketed(test)}" for test in tests)])
+        return self._tested(scope, choices, refined, may_lack=may_lack)
+
+    def _tested(
+        self, scope: Scope, choices: tuple[Component, ...], refined: dict[int, Expression], *, may_lack: bool
+    ) -> str:
+        apart = scope in self._choices
+        alike = [choice for number, choice in enumerate(choices, 1) if not apart and number not in refined]
+        tests = [self._fits(scope, alike)] + [
+            all_of([not apart or f"?{scope}Choice = {number}", self._fits(scope, [choice]), refined.get(number, True)])
+            for number, choice in enumerate(choices, 1)
+            if apart or number in refined
+        ]
+        template = "components/optional" if may_lack else "components/tested"
+        tested = fill(
+            template,
+            event=self._writer.event,
+            scope=scope,
+            term=self._writer.variable(scope),
+            test=filter_test(any_of(tests)),
+        )
+        numbers = wrapped(map(str, range(1, len(choices) + 1)))
+        return f"VALUES ?{scope}Choice {{ {numbers} }}\n{tested}" if apart else tested
+
+    def _fits(self, scope: Scope, choices: list[Component]) -> Expression:
+        writer, knowledge = self._writer, self._writer.setting.knowledge
+        if not choices or not all(choice.terms for choice in choices):
+            return bool(choices)
+        members: Set[str] = frozenset().union(*(knowledge.members(scope, choice) for choice in choices))
+        terms = wrapped(map(writer.terms.iri, writer.listed(members)), ", ")
+        containers = sorted({each for choice in choices for each in knowledge.containers(scope, choice)})
+        term = writer.variable(scope)
+        under = (fill("components/under", term=term, container=writer.terms.iri(each)) for each in containers)
+        lacking = self._lenient and scope != "action" and f"!BOUND({term})"
+        return any_of([lacking, bool(terms) and f"{term} IN ({terms})", *under])
+
+    def _refinements(self, choice: Component) -> Expression:
+        return all_of(self._holds(each) for each in choice.refinements if not mentions_count(each))
+
+
+def _is_optional(component: str) -> bool:
+    return any(line.startswith("OPTIONAL") for line in component.split("\n"))
+
+
+def filter_test(test: Expression) -> str:
+    # rdflib drops a FILTER whose expression is the bare literal false.
+    return "(1 = 0)" if test is False else bracketed(test)

@@ -1,0 +1,73 @@
+"""One SELECT for each rule."""
+
+from collections.abc import Set
+from dataclasses import dataclass
+
+from oval_rdf.model.policy import Constraint, Rule, Scope, leaves
+from oval_rdf.model.terms import COUNT
+from oval_rdf.model.wording import rule_words
+from oval_rdf.rewrite.conditions import ConditionWriter, Setting
+from oval_rdf.rewrite.counts import range_starts, range_words
+from oval_rdf.rewrite.logic import written
+from oval_rdf.rewrite.patterns import PatternWriter, told_apart
+from oval_rdf.rewrite.templates import fill, finished
+from oval_rdf.rewrite.terms import comment
+
+
+@dataclass(frozen=True)
+class RuleQuery:
+    text: str
+    choices: tuple[Scope, ...]  # the query selects ?actionChoice, ?partyChoice or ?assetChoice for these
+    starts: tuple[int, ...]  # the ranges of a rule that mentions the count
+    verdicts: tuple[bool | str, ...]  # for each range: whether a candidate matches, or the column that says so
+    longest_list: int
+    edited: bool = False
+
+
+def rule_query(
+    rule: Rule, setting: Setting, parent: Rule | None = None, present: Set[str] | None = None, narrow_above: int = 0
+) -> RuleQuery:
+    writer = ConditionWriter(setting, present=present, narrow_above=narrow_above)
+    choices = told_apart(rule)
+    patterns = PatternWriter(rule, writer, choices=choices)
+    pattern = patterns.pattern()
+    columns = ["?event", *(f"?{scope}Choice" for scope in choices)]
+    starts = range_starts(rule) if rule.counted else ()
+    verdicts: list[bool | str] = []
+    for start in starts:
+        test = patterns.holds_at(start)
+        verdicts.append(test if isinstance(test, bool) else f"matches_from_{start}")
+        if isinstance(test, str):
+            pattern += f"\n\nBIND ({test} AS ?{verdicts[-1]})"
+            columns.append(f"?{verdicts[-1]}")
+    header = "\n".join(map(comment, _header(rule, parent, setting, starts, verdicts)))
+    text = fill("rule", header=header, prefixes=writer.terms.prologue(), columns=" ".join(columns), pattern=pattern)
+    return RuleQuery(finished(text), choices, starts, tuple(verdicts), writer.longest_list)
+
+
+def _header(
+    rule: Rule, parent: Rule | None, setting: Setting, starts: tuple[int, ...], verdicts: list[bool | str]
+) -> list[str]:
+    lines = [f"{rule.role.capitalize()} <{rule.id}>"]
+    if parent:
+        lines.append(f"of the {parent.role} <{parent.id}>")
+    lines.append(f"{rule_words(rule)}.")
+    if rule.role == "prohibition" and setting.semantics.fail_closed:
+        lines.append("It fails closed: an event matches too if it could, were its missing values known.")
+    if rule.may_be_late:
+        lines.append("The deadline is not tested here, since late events count too: they bring the consequences.")
+    if starts:
+        lines.append("The rows are candidates. In order of time, then IRI, the n-th has the count n.")
+    for index, verdict in enumerate(verdicts):
+        outcome = f"matches if ?{verdict}" if isinstance(verdict, str) else "matches" if verdict else "does not match"
+        lines.append(f"  A count of {range_words(starts, index)} {outcome}.")
+    return lines
+
+
+def premises_query(rule: Rule, setting: Setting, events: list[str], present: Set[str]) -> tuple[str, list[Constraint]]:
+    """A query with a column for each of the constraints returned beside it."""
+    writer = ConditionWriter(setting, present=present)
+    tested = list(dict.fromkeys(leaf for each in rule.conditions for leaf in leaves(each) if leaf.left != COUNT))
+    columns = "\n".join(f"({written(writer.holds(leaf))} AS ?holds_{n})" for n, leaf in enumerate(tested))
+    iris = " ".join(f"<{event}>" for event in events)
+    return fill("premises", prefixes=writer.terms.prologue(), columns=columns, events=iris), tested

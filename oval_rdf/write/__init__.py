@@ -1,0 +1,1 @@
+"""RDF out: building graphs, and saving files safely. Internal."""

@@ -1,0 +1,77 @@
+"""Builds RDF graphs whose text is the same on every run."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from pyoxigraph import Literal, NamedNode, RdfFormat, Triple, serialize
+
+from oval_rdf.model.terms import PREFIXES, RDF, XSD
+from oval_rdf.model.values import Value
+from oval_rdf.read.graph import Graph, Term
+
+if TYPE_CHECKING:
+    import rdflib
+
+RDF_FORMATS = {"turtle": RdfFormat.TURTLE, "json-ld": RdfFormat.JSON_LD, "nt": RdfFormat.N_TRIPLES}
+
+
+def text(content: str) -> Literal:
+    return Literal(content.encode(errors="replace").decode())
+
+
+def term_of(value: Value) -> Term:
+    if value.kind == "iri":
+        return NamedNode(value.data)
+    return Literal(value.lexical, datatype=NamedNode(value.datatype))
+
+
+def instant(moment: int) -> Term:
+    return term_of(Value("time", moment))
+
+
+def describe(graph: Graph, subject: str, kind: str | None, properties: Mapping[str, object]) -> str:
+    """Adds statements about an IRI, and returns it. A str is an IRI, a list is several values, and None is none."""
+    node = NamedNode(subject)
+    if kind:
+        graph.add(node, RDF + "type", NamedNode(kind))
+    for predicate, given in properties.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is not None:
+                graph.add(node, predicate, _term(value))
+    return subject
+
+
+def _term(value: object) -> Term:
+    if isinstance(value, NamedNode | Literal):
+        return value
+    if isinstance(value, str):
+        return NamedNode(value)
+    return Literal(str(value).lower(), datatype=NamedNode(XSD + ("boolean" if isinstance(value, bool) else "integer")))
+
+
+def _prefixes(graph: Graph) -> dict[str, str]:
+    iris = {predicate for _, predicate, _ in graph}
+    iris |= {o.datatype.value if isinstance(o, Literal) else o.value for _, _, o in graph}
+    mentioned = "\n".join(iris)
+    return {prefix: namespace for prefix, namespace in (graph.prefixes | PREFIXES).items() if namespace in mentioned}
+
+
+def serialized(graph: Graph, syntax: str) -> str:
+    triples = (Triple(subject, NamedNode(predicate), value) for subject, predicate, value in graph)
+    # In JSON-LD a prefix would change the meaning of an IRI whose scheme is spelled like it.
+    prefixes = _prefixes(graph) if syntax == "turtle" else None
+    content = (serialize(triples, format=RDF_FORMATS[syntax], prefixes=prefixes) or b"").decode()
+    return content if content.endswith("\n") or not content else content + "\n"
+
+
+def to_rdflib(graph: Graph) -> "rdflib.Graph":
+    import rdflib
+
+    from oval_rdf.read.rdflib_graphs import rdflib_term
+
+    result = rdflib.Graph()
+    for prefix, namespace in _prefixes(graph).items():
+        result.bind(prefix, namespace)
+    for subject, predicate, value in graph:
+        result.add((rdflib_term(subject), rdflib.URIRef(predicate), rdflib_term(value)))
+    return result
