@@ -1,5 +1,7 @@
 """The exported queries and shapes give the controller's verdict, with nothing of ours at run time."""
 
+from datetime import timedelta
+from decimal import Decimal
 from functools import cache
 
 import pyoxigraph
@@ -16,8 +18,19 @@ from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.convert import converted
 from oval_rdf.api.options import checked
 from oval_rdf.control.folder import folder_files
-from tests.cases import cases, log_document, options_of, policy_document
-from tests.reference import judge
+from tests.cases import (
+    EX,
+    HIERARCHY,
+    OPERATORS,
+    POOLS,
+    START,
+    cases,
+    log_document,
+    options_of,
+    outcome,
+    policy_document,
+)
+from tests.reference import Case, Constraint, Event, Policy, Rule, judge
 
 SH = rdflib.Namespace("http://www.w3.org/ns/shacl#")
 
@@ -86,3 +99,25 @@ def test_routes_agree_on_the_papers_cases(shared, folder):
             "pySHACL": on_pyshacl(files, log)[0],
         }
         assert verdicts == dict.fromkeys(verdicts, folder == "valid"), policy.name
+
+
+VALUES = [value for pool in POOLS.values() for value in pool] + [timedelta(0), Decimal(0), "", "zoë"]
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_each_operator_on_each_pair_of_values(operator):
+    """Random cases seldom turn on one comparison, so here every one is tried, on both engines."""
+    feature, action = EX + "f", EX + "view"
+    rules = [
+        Rule(f"{EX}r{number}", "prohibition", constraints=(Constraint(feature, operator, (operand,)),))
+        for number, operand in enumerate(VALUES)
+    ]
+    events = [Event(f"{EX}e{n}", START, action, features=((None, feature, value),)) for n, value in enumerate(VALUES)]
+    case = Case((Policy(EX + "p", tuple(rules)),), tuple(events), tuple(HIERARCHY), {"behaviour": "open"})
+    expected = judge(case)
+    policy, events = policy_document(case), log_document(case.events)
+    assert outcome(oval_rdf.evaluate(policy, events, **options_of(case))) == expected
+    if operator in ("eq", "lt", "gteq", "isPartOf"):
+        files, log = exported(policy, events, **options_of(case))
+        rows = rdflib.Graph().parse(data=log).query(files["violations.rq"])
+        assert {tuple(map(str, row)) for row in rows} == expected[1]

@@ -5,12 +5,16 @@ from typing import Annotated
 import typer
 
 import oval_rdf
-from oval_rdf.cli import compile, convert, decide, evaluate
+from oval_rdf.cli import compile, convert, decide, evaluate, generate
 from oval_rdf.cli.running import guarded
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (evaluate.evaluate, decide.decide, compile.compile, convert.convert):
     app.command()(guarded(command))
+generators = typer.Typer(help="Write seeded synthetic policies and logs.", rich_markup_mode=None)
+app.add_typer(generators, name="generate")
+for command in (generate.policy, generate.events):
+    generators.command()(guarded(command))
 
 
 def _print_version(asked: bool) -> None:

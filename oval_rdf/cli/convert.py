@@ -7,6 +7,7 @@ import typer
 
 from oval_rdf.cli.output import OutputOption, emit, format_of, warn
 from oval_rdf.cli.shared import LOG, POLICY, Shared, given, with_options
+from oval_rdf.model.errors import InputError
 
 
 class RdfFormat(StrEnum):
@@ -31,7 +32,9 @@ def convert(
     from oval_rdf.api.convert import converted
 
     chosen = format_of(format, output, "turtle")
-    chosen = {"json": "json-ld", "html": "turtle"}.get(chosen, chosen)
+    chosen = "json-ld" if chosen == "json" else chosen
+    if chosen not in list(RdfFormat):
+        raise InputError(f"{output}: convert writes Turtle, JSON-LD or N-Triples; say which with --format")
     pieces, warnings = converted([given(each) for each in files], shared.more_policies, shared.options, chosen)
     warn(warnings)
     emit(pieces, output, chosen)

@@ -31,7 +31,7 @@ FormatOption = Annotated[
 ]
 OutputOption = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write here instead.")]
 
-_SUFFIXES = {".json": "json", ".ttl": "turtle", ".jsonld": "json-ld", ".nt": "nt", ".html": "html"}
+_SUFFIXES = {".json": "json", ".ttl": "turtle", ".jsonld": "json-ld", ".nt": "nt", ".html": "html", ".csv": "csv"}
 _QUIET_SECONDS = 1
 
 

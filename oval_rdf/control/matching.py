@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Set
 from itertools import product
 from typing import NamedTuple
 
-from oval_rdf.control.program import Present, Program
+from oval_rdf.control.lots import Lot, lots
+from oval_rdf.control.program import Program
 from oval_rdf.engines.embedded import EventStore
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record
@@ -69,29 +70,35 @@ def match(program: Program, events: Iterable[Record], only: Callable[[Rule], boo
     records = _each_named_once(sorted(events, key=counting_order))
     position_of = {f"<{record.id}>": position for position, record in enumerate(records)}
     hits: dict[Column, list[int]] = {}
+    for lot in lots(program, records):
+        numbers = [number for number in lot.rules if not only or only(program.rules[number])]
+        for number, (variables, rows) in _answers(program, lot, numbers):
+            query = program.queries[number]
+            if len(variables) == 1 and not query.edited:
+                ranges = sum(1 << index for index, verdict in enumerate(query.verdicts) if verdict)
+                hits.setdefault(Column(number, 0, ranges), []).extend(set(map(position_of.__getitem__, rows)))
+            else:
+                for column, positions in _columns(program, number, variables, rows, records, position_of).items():
+                    hits.setdefault(column, []).extend(positions)
+    return Sheet(records, {column: sorted(positions) for column, positions in hits.items() if positions})
+
+
+def _answers(program: Program, lot: Lot, numbers: list[int]) -> Iterator[tuple[int, tuple[list[str], list[str]]]]:
     store = edited_store = None
     mentioned: set[str] | None = None
-    for number in program.candidates(_present(program, records)) if records else ():
+    for number in numbers:
         query = program.queries[number]
-        if only and not only(program.rules[number]):
-            continue
         if query.edited:
-            edited_store = edited_store or _store_with_knowledge(program, records)
-            variables, rows = _run_edited(program, number, edited_store)
-        else:
-            if query.longest_list > program.tuning.narrow_above:
-                mentioned = mentioned or mentioned_terms(records)
-                query = program.query_for(number, mentioned)
-            store = store or EventStore(records, with_time=program.reads_time)
-            variables, rows = store.select(query.text)
-        if not rows:
+            edited_store = edited_store or _store_with_knowledge(program, lot.records)
+            yield number, _run_edited(program, number, edited_store)
             continue
-        if len(variables) == 1 and not query.edited:
-            ranges = sum(1 << index for index, verdict in enumerate(query.verdicts) if verdict)
-            hits[Column(number, 0, ranges)] = sorted(set(map(position_of.__getitem__, rows)))
-        else:
-            hits |= _columns(program, number, variables, rows, records, position_of)
-    return Sheet(records, hits)
+        if query.longest_list > program.tuning.narrow_above:
+            mentioned = mentioned or mentioned_terms(lot.records)
+            query = program.query_for(number, mentioned)
+        elif not lot.has_scoped_features and len(lot.records) >= program.tuning.lot_events:
+            query = program.unscoped_query(number)
+        store = store or lot.store(program)
+        yield number, store.select(query.text)
 
 
 def _each_named_once(records: list[Record]) -> list[Record]:
@@ -102,14 +109,6 @@ def _each_named_once(records: list[Record]) -> list[Record]:
         records[position] = next_copy(record, taken)
         taken.add(records[position].id)
     return sorted(records, key=counting_order)
-
-
-def _present(program: Program, records: list[Record]) -> Present:
-    assets = {record.asset for record in records}
-    if program.has_containers:
-        assets |= {asset[: n + 1] for asset in filter(None, assets) for n, mark in enumerate(asset) if mark == "/"}
-    features = {each.name for record in records for each in record.features}
-    return Present({record.action for record in records}, {record.party for record in records}, assets, features)
 
 
 def mentioned_terms(records: Iterable[Record]) -> set[str]:

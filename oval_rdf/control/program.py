@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from oval_rdf.model.options import Tuning
-from oval_rdf.model.policy import SCOPES, Condition, Constraint, PolicySet, Rule, Scope
+from oval_rdf.model.policy import SCOPES, Condition, Constraint, PolicySet, Rule, Scope, leaves
 from oval_rdf.model.terms import COUNT, DATE_TIME
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.rewrite.conditions import Setting
@@ -56,7 +56,7 @@ class Program:
         self.blocked = {n for n, rule in enumerate(self.rules) if rule.role == "duty" and rule.id in blocked_duties}
         self.overriders = self._overriders()
         self.queries = [self._query(number) for number in range(len(self.rules))]
-        self.reads_time = DATE_TIME in vocabulary.constraints or not tuning.prune_features
+        self._unscoped: dict[int, RuleQuery] = {}
         self.fitting = [self._fitting(rule) for rule in self.rules]
         self.has_containers = any(
             setting.knowledge.containers("asset", asset) for rule in self.rules for asset in rule.assets
@@ -67,11 +67,19 @@ class Program:
             if each.scope in ("party", "asset") and setting.knowledge.about(each.left)
         }
         self._needs = [self._needed_features(rule) for rule in self.rules]
+        self.reads = [frozenset(leaf.left for each in rule.conditions for leaf in leaves(each)) for rule in self.rules]
         self._build_index()
+        self.telling_scope = min(SCOPES, key=self._share_fitted)
 
     def query_for(self, number: int, mentioned: Set[str] | None = None) -> RuleQuery:
         parent = self.rules[self.parent[number]] if number in self.parent else None
         return rule_query(self.rules[number], self.setting, parent, mentioned, self.tuning.narrow_above)
+
+    def unscoped_query(self, number: int) -> RuleQuery:
+        """For events without scoped features: the query without the branches that look for those."""
+        if number not in self._unscoped:
+            self._unscoped[number] = rule_query(self.rules[number], replace(self.setting, scoped=False))
+        return self._unscoped[number]
 
     def _query(self, number: int) -> RuleQuery:
         query, edit = self.query_for(number), self.edits.queries.get(self.rules[number].key)
@@ -126,6 +134,11 @@ class Program:
         for (scope, terms), shelf in shelves.items():
             for term in terms:
                 self._index[scope].setdefault(term, []).append(shelf)
+
+    def _share_fitted(self, scope: Scope) -> float:
+        """How many rules a typical action, party or asset leaves to be tried."""
+        terms = len(frozenset().union(*{fitting.get(scope, frozenset()) for fitting in self.fitting}))
+        return sum(len(fitting[scope]) / terms if scope in fitting else 1 for fitting in self.fitting)
 
     def candidates(self, present: Present) -> list[int]:
         """The rules that some event of the batch might match."""

@@ -6,8 +6,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from oval_rdf.model.policy import Scope
-from oval_rdf.model.terms import MINTED, OVAL, XSD, digest
-from oval_rdf.model.times import format_instant
+from oval_rdf.model.terms import MINTED, OVAL, digest
 from oval_rdf.model.values import Value
 
 MINTED_EVENT = MINTED + "event:"
@@ -73,17 +72,6 @@ class Record(NamedTuple):
     def minted(self) -> bool:
         """Whether it had no IRI: it is anonymous, or a row."""
         return self.anonymous or (bool(self.place) and self.id.startswith(MINTED_EVENT))
-
-    def turtle(self, *, with_time: bool = True) -> str:
-        parts = [f"<{self.id}> <{OVAL}action> <{self.action}>"]
-        if with_time:
-            parts.append(f'<{OVAL}time> "{format_instant(self.time)}"^^<{XSD}dateTime>')
-        if self.party:
-            parts.append(f"<{OVAL}party> <{self.party}>")
-        if self.asset:
-            parts.append(f"<{OVAL}asset> <{self.asset}>")
-        parts += [each.turtle for each in self.features]
-        return ";".join(parts) + " .\n"
 
 
 def row_id(content: str, label: str, line: int) -> str:

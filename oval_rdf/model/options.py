@@ -34,7 +34,8 @@ class ReadOptions:
 class Tuning:
     """Optimisations, none of which may change an answer. The differential tests switch them off."""
 
-    chunk_events: int = 4000
+    chunk_events: int = 10_000
+    lot_events: int = 400  # a chunk is split into stores of at least this many like events
     skip_rules: bool = True  # do not run a query that no event of the batch can match
     narrow_above: int = 100  # a longer list in a query is cut to the terms that the batch mentions
     prune_features: bool = True  # load only what the policy reads

@@ -10,12 +10,16 @@ DAY = 86_400 * SECOND
 # The mean Gregorian month. It gives durations a total order in which P12M equals P1Y.
 MONTH = 2_629_746 * SECOND
 
-_EPOCH_DAY = date(1970, 1, 1).toordinal()
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_EPOCH_DAY = _EPOCH.toordinal()
 _EARLIEST = (date.min.toordinal() - _EPOCH_DAY) * DAY
 _LATEST = (date.max.toordinal() + 1 - _EPOCH_DAY) * DAY
 LAST_MICROSECOND = _LATEST - 1000
 _ZONE = r"(?: ?(?:[Zz]|UTC)| ?([+-])(\d\d)(?::?(\d\d))?)?"
 _INSTANT = re.compile(rf"(\d{{4}}-\d\d-\d\d)[Tt ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?{_ZONE}", re.ASCII)
+# What the standard library reads exactly, and three times as fast.
+_USUAL_INSTANT = re.compile(r"[12]\d{3}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|[+-]\d\d:[0-5]\d)", re.ASCII)
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:Z|([+-])(\d\d):(\d\d))?", re.ASCII)
 _AMOUNT = r"(\d{1,12}(?:\.\d{1,18})?)"
 _DURATION = re.compile(
@@ -44,6 +48,11 @@ def _in_utc(local: int, sign: str | None, hours: str, minutes: str | None) -> in
 
 def parse_instant(text: str) -> int | None:
     """An ISO 8601 date and time. No zone means UTC."""
+    if _USUAL_INSTANT.fullmatch(text):
+        try:
+            return (datetime.fromisoformat(text) - _EPOCH) // _MICROSECOND * 1000
+        except ValueError:
+            pass
     found = _INSTANT.fullmatch(text)
     if not found:
         return None
@@ -81,11 +90,11 @@ def parse_duration(text: str) -> int | None:
 
 def from_datetime(moment: datetime) -> int:
     aware = moment if moment.utcoffset() is not None else moment.replace(tzinfo=UTC)
-    return from_timedelta(aware - datetime(1970, 1, 1, tzinfo=UTC))
+    return from_timedelta(aware - _EPOCH)
 
 
 def from_timedelta(span: timedelta) -> int:
-    return span // timedelta(microseconds=1) * 1000
+    return span // _MICROSECOND * 1000
 
 
 @lru_cache(maxsize=4096)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from oval_rdf.model.policy import Constraint, Scope
 from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, local_iri, local_name, spells_iri
@@ -17,6 +17,9 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_\-]+", "", name).casefold()
 
 
+_REMEMBERED = 20_000
+
+
 @dataclass(frozen=True)
 class Vocabulary:
     terms: Mapping[Slot, frozenset[str]] = field(default_factory=dict)  # what rules name, and what fits that
@@ -26,6 +29,16 @@ class Vocabulary:
     prefixes: Mapping[str, str] = field(default_factory=dict)  # those that the policy's documents declare
     actions_for: Mapping[str, str] = field(default_factory=dict)  # for an access mode or an activity's type
     keep_all: bool = True  # also features that no rule reads: for `convert` and for edited queries
+
+    def memory(self, topic: object) -> dict[Any, Any]:
+        """Where a reader keeps what it has worked out with these terms, from one block to the next. It is bounded."""
+        if sum(map(len, self._memories.values())) + len(self._memories) > _REMEMBERED:
+            self._memories.clear()
+        return self._memories.setdefault(topic, {})
+
+    @cached_property
+    def _memories(self) -> dict[object, dict[Any, Any]]:
+        return {}
 
     def reads(self, feature: str) -> bool:
         return self.keep_all or feature in self.constraints

@@ -12,6 +12,7 @@ from oval_rdf.read.events import valid_iri
 from oval_rdf.read.spellings import spelled_number, spelled_time
 
 NOTHING = frozenset({"", "null", "\\n", "n/a", "#n/a", "nan"})
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _NO_AMOUNT = frozenset({"-", "na", "none", "nil"})
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _CANONICAL_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}|-?(?:0|[1-9]\d{0,17})\.\d{0,17}[1-9]", re.ASCII)
@@ -53,6 +54,8 @@ class CellReader:
 
     def values(self, cell: str) -> list[Value]:
         text = cell.strip()
+        if text[:1] == "'" and text[1:].startswith(FORMULA_MARKS) and text not in self._texts:
+            text = text[1:]  # the mark by which a spreadsheet keeps text from being a formula
         if text not in self._texts and (text.lower() in NOTHING or (self._only_amounts and text.lower() in _NO_AMOUNT)):
             return []
         if self._takes_sets and text not in self._texts and text not in self._related:

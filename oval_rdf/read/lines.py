@@ -131,7 +131,7 @@ def _groups(text: str, vocabulary: Vocabulary, *, trusted: bool) -> Groups:
     if "\r" in text:
         text = text.replace("\r", "\n")
     groups: Groups = {}
-    known: dict[str, Part] = {}
+    known: dict[str, Part] = vocabulary.memory("lines")
     current = None
     parts: list[Part] = []
     for line in text.split("\n"):

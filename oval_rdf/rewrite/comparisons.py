@@ -57,14 +57,15 @@ def compares(terms: Terms, value: str, operator: str, operand: Value) -> Express
             "gteq": ((">=", start),),
         }[operator]
         return _typed(terms, value, start, all_of(_bound(terms, value, sign, bound) for sign, bound in bounds))
-    test = f"{value} {symbol} {terms.value(operand)}"
-    if terms.guarded and operand.kind == "text":
-        test = f"STR({value}) {symbol} {terms.value(operand)}"
+    if operand.kind == "duration":
+        seconds = fill("values/duration", value=value)
+        seconds = fill("values/guarded-duration", value=value, seconds=seconds) if terms.guarded else seconds
+        test = f"{seconds} {symbol} {terms.value(Value('number', Decimal(operand.data).scaleb(-9)))}"
     elif terms.guarded and operand.kind == "boolean":
         test = f'STR({value}) IN ("{operand.lexical}", "{operand.data:d}")'
-    elif terms.guarded and operand.kind == "duration":
-        seconds = terms.value(Value("number", Decimal(operand.data).scaleb(-9)))
-        test = fill("values/guarded-duration", value=value, operator=symbol, duration=operand.lexical, seconds=seconds)
+    else:
+        compared = f"STR({value})" if terms.guarded and operand.kind == "text" else value
+        test = f"{compared} {symbol} {terms.value(operand)}"
     typed = _typed(terms, value, operand, test)
     return any_of([typed, _as_number(terms, value, symbol, operand)])
 

@@ -30,7 +30,8 @@ class Setting:
     knowledge: Knowledge
     semantics: Semantics
     namespaces: Namespaces
-    guarded: bool = False
+    guarded: bool = False  # for a store that may bend SPARQL's comparisons
+    scoped: bool = True  # whether events may have features of their action, party or asset
     _meeting: dict[Constraint, frozenset[str]] = field(default_factory=dict)
 
     def described(self, constraint: Constraint) -> frozenset[str]:
@@ -176,7 +177,11 @@ class ConditionWriter:
         if test is False and quantifier != "no":
             return False
         slots = {"event": self.event, "feature": self.terms.iri(constraint.left), "value": variable(constraint.left)}
-        values = fill("values/refined" if constraint.scope else "values/plain", scope=str(constraint.scope), **slots)
+        values = fill(
+            "values/refined" if constraint.scope and self.setting.scoped else "values/plain",
+            scope=str(constraint.scope),
+            **slots,
+        )
         present = "" if quantifier == "some" else self._has_value(constraint)
         return fill(f"conditions/{quantifier}-value", values=values, test=bracketed(test), present=present)
 

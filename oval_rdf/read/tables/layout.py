@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature, row_id
@@ -101,7 +101,13 @@ class _RowReader:
         by_header = sorted(range(width), key=lambda position: fold(layout.headers[position]))
         time_at, clock_at = (*self._where["time"], None)[:2]
         (action_at, action_of), (party_at, party_of), (asset_at, asset_of) = map(self._term_reader, SCOPES)
-        feature_readers = [(position, cache(partial(self._features, position))) for position in self._cells]
+        known = [
+            (
+                at,
+                self._vocabulary.memory((layout.name, layout.headers, layout.separator, layout.options.date_order, at)),
+            )
+            for at in self._cells
+        ]
         rows, records, line = rows_of(io.StringIO(text, newline=""), layout.separator), [], first_line
         try:
             for row in rows:
@@ -113,7 +119,10 @@ class _RowReader:
                     time = self._time(stamp) if time is None else time
                     if (action := action_of(row[action_at])) is None:
                         raise ValueError("the row has no action")
-                    features = tuple([each for at, features_of in feature_readers for each in features_of(row[at])])
+                    features: tuple[Feature, ...] = ()
+                    for at, seen in known:
+                        found = seen.get(row[at])
+                        features += self._features(at, row[at], seen) if found is None else found
                     name = row_id("\x1f".join([row[at] for at in by_header]), label, line)
                     party, asset = party_of(row[party_at]), asset_of(row[asset_at])
                     records.append(Record(time, name, action, party, asset, features, f"{layout.name} line {line}"))
@@ -161,14 +170,15 @@ class _RowReader:
 
         return (self._where[scope][0], cache(term)) if self._where[scope] else (0, lambda _: None)
 
-    def _features(self, position: int, cell: str) -> tuple[Feature, ...]:
-        column = self._layout.columns[position]
+    def _features(self, position: int, cell: str, seen: dict[str, tuple[Feature, ...]]) -> tuple[Feature, ...]:
+        column, cells = self._layout.columns[position], self._cells[position]
         try:
-            return tuple(
-                feature(column.scope, column.feature, value) for value in self._cells[position].values(_decoded(cell))
-            )
+            found = tuple(feature(column.scope, column.feature, value) for value in cells.values(_decoded(cell)))
         except ValueError as error:
             raise ValueError(f"in the column {self._layout.headers[position]!r}: {error}") from None
+        if not cells.units:  # else the next file would miss the warning
+            seen[cell] = found
+        return found
 
 
 def _decoded(cell: str) -> str:

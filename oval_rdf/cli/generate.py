@@ -1,0 +1,92 @@
+"""`oval-rdf generate policy` and `oval-rdf generate events`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from oval_rdf.api.options import duration, moment
+from oval_rdf.cli.output import OutputOption, emit, format_of, warn
+from oval_rdf.cli.shared import POLICY, SEMANTICS, PolicyArgument, Shared, with_options
+from oval_rdf.model.errors import InputError
+
+Seed = Annotated[int, typer.Option(help="The same seed gives the same output.")]
+
+
+class LogFormat(StrEnum):
+    turtle = "turtle"
+    nt = "nt"
+    csv = "csv"
+
+
+def policy(
+    permissions: Annotated[int, typer.Option(min=0)] = 10,
+    prohibitions: Annotated[int, typer.Option(min=0)] = 0,
+    obligations: Annotated[int, typer.Option(min=0)] = 0,
+    duties: Annotated[int, typer.Option(min=0, help="For each permission.")] = 0,
+    remedies: Annotated[int, typer.Option(min=0, help="For each prohibition.")] = 0,
+    consequences: Annotated[int, typer.Option(min=0, help="For each duty and obligation.")] = 0,
+    min_constraints: Annotated[int, typer.Option(min=0, help="On each rule, action, party and asset.")] = 0,
+    max_constraints: Annotated[int, typer.Option(min=0)] = 2,
+    pool: Annotated[
+        int, typer.Option(min=1, help="How many actions, parties, assets and left operands there are.")
+    ] = 10,
+    seed: Seed = 0,
+    output: OutputOption = None,
+) -> int:
+    """Write a random policy, as Turtle."""
+    from oval_rdf.generate.policies import Shape, policy_turtle
+
+    if format_of(None, output, "turtle") != "turtle":
+        raise InputError(
+            f"{output}: a generated policy is Turtle; name it .ttl, and 'convert' it if you need another syntax"
+        )
+    shape = Shape(
+        permissions, prohibitions, obligations, duties, remedies, consequences, min_constraints, max_constraints, pool
+    )
+    emit(policy_turtle(shape, seed), output, "turtle")
+    return 0
+
+
+@with_options(*POLICY, *SEMANTICS[:-1])
+def events(
+    shared: Shared,
+    policy: PolicyArgument,
+    count: Annotated[int, typer.Option("--events", "-n", min=0, help="How many.")] = 1000,
+    violations: Annotated[
+        float, typer.Option(min=0, max=1, metavar="SHARE", help="Of events that violate. 0 gives a valid log.")
+    ] = 0,
+    unchecked: Annotated[
+        bool, typer.Option("--unchecked", help="As in the paper: fast, with no promise of a verdict.")
+    ] = False,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="Default: one that suits the policy.")] = None,
+    step: Annotated[str, typer.Option(metavar="DURATION", help="From one event to the next.")] = "1s",
+    seed: Seed = 0,
+    format: Annotated[
+        LogFormat | None, typer.Option("--format", "-f", help="Default: by the output's name, else turtle.")
+    ] = None,
+    output: OutputOption = None,
+) -> int:
+    """Write a random log for a policy."""
+    from oval_rdf.generate import writing
+    from oval_rdf.generate.events import LogMaker
+
+    chosen, pause = format_of(format, output, "turtle"), duration(step, "--step")
+    if chosen not in list(LogFormat) or not pause or (unchecked and violations):
+        raise InputError(
+            "the format must be turtle, nt or csv, --step more than 0, and --unchecked without --violations"
+        )
+    compiled = shared.compiled(policy)
+    warn(compiled.warnings)
+    maker = LogMaker(compiled.program, seed, moment(start, "--start"), pause)
+    records = maker.unchecked(count) if unchecked else maker.checked(count, violations)
+    if chosen == "csv":
+        pieces = writing.as_table(records, maker.drawer.features)
+    else:
+        pieces = (
+            writing.as_ntriples(records)
+            if chosen == "nt"
+            else writing.as_turtle(records, compiled.program.setting.namespaces)
+        )
+    emit(pieces, output, chosen)
+    return 0

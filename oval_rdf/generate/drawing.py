@@ -1,0 +1,103 @@
+"""Draws an event that is meant to match some rules. Whether it does is for the queries to say."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from functools import lru_cache
+from random import Random
+
+from oval_rdf.model.event import Feature, Record, feature
+from oval_rdf.model.policy import SCOPES, Condition, Constraint, PolicySet, Rule
+from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL
+from oval_rdf.model.times import DAY
+from oval_rdf.model.values import Value
+
+EXAMPLE = "http://example.org/"
+_SPREAD = 100
+_cached_feature = lru_cache(maxsize=50_000)(feature)
+
+
+class Drawer:
+    def __init__(self, policies: PolicySet, random: Random) -> None:
+        self._random = random
+        self.features = sorted({each.left for each in policies.constraints} - {COUNT, DATE_TIME})
+        self._terms = {
+            scope: sorted({c.terms[0] for rule in policies.rules for c in dict(rule.components)[scope] if c.terms})
+            or [ODRL + "use" if scope == "action" else EXAMPLE + scope]
+            for scope in SCOPES
+        }
+        self._filler = {
+            name: [_cached_feature(None, name, Value("number", Decimal(n))) for n in range(_SPREAD)]
+            for name in self.features
+        }
+        for each in policies.constraints:
+            if each.left in self._filler and each.operands[0].kind != "number":
+                self._filler[each.left] = [feature(None, each.left, operand) for operand in each.operands]
+
+    def draw(self, time: int, name: str, rules: Sequence[Rule], *, sparse: bool = False) -> Record:
+        """As in the paper, half the features that no rule asks for get a random value, unless it is to be `sparse`."""
+        random = self._random
+        terms: dict[str, str] = {}
+        conditions = [condition for rule in rules for condition in rule.constraints]
+        for rule in rules:
+            for scope, choices in rule.components:
+                if choices:
+                    choice = choices[0] if len(choices) == 1 else random.choice(choices)
+                    conditions += choice.refinements
+                    if choice.terms:
+                        terms.setdefault(scope, choice.terms[0])
+        demands: dict[str, list[Constraint]] = {}
+        for condition in conditions:
+            for constraint in self._to_meet(condition):
+                demands.setdefault(constraint.left, []).append(constraint)
+        features: list[Feature] = []
+        for left in self.features:
+            if left in demands:
+                features += [_cached_feature(None, left, value) for value in self._values(demands[left])]
+            elif not sparse and random.random() < 0.5:
+                features.append(random.choice(self._filler[left]))
+        action, party, asset = (terms.get(scope) or random.choice(self._terms[scope]) for scope in SCOPES)
+        return Record(time, name, action, party, asset, tuple(features))
+
+    def stranger(self, record: Record) -> Record:
+        return record._replace(action=EXAMPLE + "unforeseen", party=EXAMPLE + "stranger", asset=EXAMPLE + "elsewhere")
+
+    def _to_meet(self, condition: Condition) -> Iterator[Constraint]:
+        if isinstance(condition, Constraint):
+            yield condition
+            return
+        one_will_do = condition.operator in ("or", "xone")
+        for operand in [self._random.choice(condition.operands)] if one_will_do else condition.operands:
+            yield from self._to_meet(operand)
+
+    def _values(self, constraints: list[Constraint]) -> list[Value]:
+        named: list[Value] = []
+        bounds: dict[str, list[Value]] = {"gt": [], "gteq": [], "lt": [], "lteq": [], "neq": [], "isNoneOf": []}
+        for each in constraints:
+            if each.operator in bounds:
+                bounds[each.operator] += each.operands
+            else:
+                named += (
+                    each.operands if each.operator in ("isAllOf", "hasPart") else [self._random.choice(each.operands)]
+                )
+        if named:
+            return list(dict.fromkeys(named))
+        sample = constraints[0].operands[0]
+        if sample.kind == "boolean":
+            return [Value("boolean", not sample.data)]
+        if sample.kind in ("text", "iri"):
+            return [
+                sample
+                if constraints[0].operator in ("lteq", "gteq")
+                else Value("text", f"other-{self._random.randrange(_SPREAD)}")
+            ]
+        step = 1 if sample.kind == "number" else DAY
+        alike = {
+            name: [each.data for each in found if type(each.data) is type(sample.data)]
+            for name, found in bounds.items()
+        }
+        low = max((*(each + step for each in alike["gt"]), *alike["gteq"]), default=None)
+        high = min((*(each - step for each in alike["lt"]), *alike["lteq"]), default=None)
+        steps = _SPREAD if low is None or high is None else int(min((high - low) // step + 1, _SPREAD))
+        offset = self._random.randrange(max(steps, 1)) * step
+        amount = low + offset if low is not None else (high if high is not None else sample.data + 50 * step) - offset
+        return [Value("time" if sample.kind == "day" else sample.kind, amount)]

@@ -1,0 +1,147 @@
+"""Random policies. Unlike in the paper, each is drawn so that a valid log for it exists."""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass
+from random import Random
+from typing import NamedTuple
+
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.terms import ODRL, PREFIXES
+from oval_rdf.read.knowledge import odrl_statements
+
+_TESTS = {
+    "lt": operator.lt,
+    "lteq": operator.le,
+    "eq": operator.eq,
+    "neq": operator.ne,
+    "gt": operator.gt,
+    "gteq": operator.ge,
+}
+_FEATURES = (
+    *("absolutePosition", "absoluteSize", "absoluteSpatialPosition", "absoluteTemporalPosition", "payAmount"),
+    *("percentage", "relativePosition", "relativeSize", "relativeSpatialPosition", "resolution", "version"),
+)
+_PROPERTIES = {"action": "action", "party": "assignee", "asset": "target"}
+_TRIES = 1000
+_Deed = dict[str, str | int]  # an event: its action, party, asset and features
+
+
+@dataclass(frozen=True)
+class Shape:
+    permissions: int = 10
+    prohibitions: int = 0
+    obligations: int = 0
+    duties: int = 0  # for each permission
+    remedies: int = 0  # for each prohibition
+    consequences: int = 0  # for each duty and obligation
+    min_constraints: int = 0  # on each rule, and on each of its action, party and asset
+    max_constraints: int = 2
+    pool: int = 10  # of actions, of parties, of assets and of left operands
+
+
+class _Rule(NamedTuple):
+    terms: dict[str, str]
+    constraints: list[tuple[str, str, str, int]]  # where it stands, left operand, operator, right operand
+
+    def matches(self, deed: _Deed) -> bool:
+        return all(deed[scope] == term for scope, term in self.terms.items()) and all(
+            left in deed and _TESTS[name](deed[left], right) for _, left, name, right in self.constraints
+        )
+
+
+def policy_turtle(shape: Shape, seed: int) -> Iterator[str]:
+    if shape.obligations and not shape.permissions:
+        raise InputError("an obligation needs a permission under which it can be fulfilled")
+    if shape.min_constraints > shape.max_constraints:
+        raise InputError("--min-constraints is above --max-constraints")
+    yield "".join(f"@prefix {prefix}: <{PREFIXES[prefix]}> .\n" for prefix in ("odrl", "rdf"))
+    yield "@prefix ex: <http://example.org/> .\n\nex:policy a odrl:Set .\n"
+    yield from _Author(shape, Random(seed)).rules()
+
+
+class _Author:
+    def __init__(self, shape: Shape, random: Random) -> None:
+        self._shape = shape
+        self._random = random
+        within_use = {s.value for s, p, o in odrl_statements() if p == ODRL + "includedIn" and o.value == ODRL + "use"}
+        # Actions that include one another would make rules overlap unseen.
+        actions = sorted(iri.removeprefix(ODRL) for iri in within_use if iri.startswith(ODRL))
+        self._pools = {
+            "action": self._pool(actions, "action"),
+            "party": [f"ex:party{number}" for number in range(1, shape.pool + 1)],
+            "asset": [f"ex:asset{number}" for number in range(1, shape.pool + 1)],
+            "feature": self._pool(list(_FEATURES), "feature"),
+        }
+        self._needed: dict[str | int, list[_Deed]] = {}  # by action: events that no prohibition may match
+
+    def _pool(self, standard: list[str], kind: str) -> list[str]:
+        names = [f"odrl:{name}" for name in self._random.sample(standard, min(self._shape.pool, len(standard)))]
+        return names + [f"ex:{kind}{number}" for number in range(len(names) + 1, self._shape.pool + 1)]
+
+    def _deed(self) -> _Deed:
+        return {scope: self._random.choice(self._pools[scope]) for scope in _PROPERTIES}
+
+    def _rule(self, deed: _Deed) -> _Rule:
+        """A rule that the deed matches. The deed gains the features that this takes."""
+        random, shape = self._random, self._shape
+        terms = {scope: str(deed[scope]) for scope in _PROPERTIES if scope == "action" or random.random() < 0.5}
+        constraints = []
+        for place in ("rule", *terms):
+            for _ in range(random.randint(shape.min_constraints, shape.max_constraints)):
+                left, name = random.choice(self._pools["feature"]), random.choice(list(_TESTS))
+                value = int(deed.setdefault(left, random.randint(1, 99)))
+                constraints.append(
+                    (place, left, name, random.choice([n for n in range(101) if _TESTS[name](value, n)]))
+                )
+        return _Rule(terms, constraints)
+
+    def rules(self) -> Iterator[str]:
+        shape = self._shape
+        deeds = [self._deed() for _ in range(shape.permissions)]
+        for number, deed in enumerate(deeds, 1):
+            yield _turtle("ex:policy", "permission", f"ex:permission{number}", self._rule(deed))
+            self._needed.setdefault(deed["action"], []).append(deed)
+        for number in range(1, shape.permissions + 1):
+            yield from self._duties(f"ex:permission{number}", "duty", shape.duties, deeds)
+        yield from self._duties("ex:policy", "obligation", shape.obligations, deeds)
+        prohibitions = [f"ex:prohibition{number}" for number in range(1, shape.prohibitions + 1)]
+        for name in prohibitions:
+            yield from self._duties(name, "remedy", shape.remedies, deeds or [self._deed()])
+        for name in prohibitions:
+            yield _turtle("ex:policy", "prohibition", name, self._prohibition())
+
+    def _duties(self, parent: str, role: str, amount: int, permitted: list[_Deed]) -> Iterator[str]:
+        for number in range(1, amount + 1):
+            name = f"ex:{role}{number}" if role == "obligation" else f"{parent}-{role}{number}"
+            deed = dict(self._random.choice(permitted))
+            yield _turtle(parent, role, name, self._rule(deed))
+            self._needed.setdefault(deed["action"], []).append(deed)
+            if role in ("duty", "obligation"):
+                yield from self._duties(name, "consequence", self._shape.consequences, permitted)
+
+    def _prohibition(self) -> _Rule:
+        for _ in range(_TRIES):
+            rule = self._rule(self._deed())
+            if not any(map(rule.matches, self._needed.get(rule.terms["action"], ()))):
+                return rule
+        raise InputError(
+            "every prohibition drawn would forbid what other rules need; raise --pool or --max-constraints"
+        )
+
+
+def _turtle(parent: str, role: str, name: str, rule: _Rule) -> str:
+    def constraints(place: str) -> str:
+        return ",\n        ".join(
+            f"[ odrl:leftOperand {left} ; odrl:operator odrl:{name} ; odrl:rightOperand {right} ]"
+            for where, left, name, right in rule.constraints
+            if where == place
+        )
+
+    parts = []
+    for scope, term in rule.terms.items():
+        naming, refinements = "rdf:value" if scope == "action" else "odrl:source", constraints(scope)
+        node = f"[ {naming} {term} ; odrl:refinement\n        {refinements} ]" if refinements else term
+        parts.append(f"odrl:{_PROPERTIES[scope]} {node}")
+    parts += [f"odrl:constraint\n        {constraints('rule')}"] if constraints("rule") else []
+    return f"\n{parent} odrl:{role} {name} .\n{name} " + " ;\n    ".join(parts) + " .\n"
