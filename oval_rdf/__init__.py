@@ -4,7 +4,7 @@ These names are the public API. Everything in the subpackages is internal.
 """
 
 from oval_rdf.api.answers import Decision, Result
-from oval_rdf.api.inputs import Document, Endpoint
+from oval_rdf.api.inputs import Document, Endpoint, Url
 from oval_rdf.api.monitor import Monitor
 from oval_rdf.api.offline import evaluate
 from oval_rdf.model.errors import InputError, LateEventError, OvalError, RemoteError, StateError
@@ -26,6 +26,7 @@ __all__ = [
     "RemoteError",
     "Result",
     "StateError",
+    "Url",
     "Violation",
     "evaluate",
 ]

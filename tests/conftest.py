@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from typer.testing import CliRunner
+
+from oval_rdf.cli import app
+from tests.cases import PROLOGUE
 
 # A case is drawn from one seed, so there is nothing to shrink.
 settings.register_profile(
@@ -34,3 +38,24 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"a test may not skip here: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def run():
+    """Runs the command in this process, and gives its exit_code, stdout and stderr."""
+    return lambda *arguments, input=None: CliRunner().invoke(app, [str(each) for each in arguments], input=input)
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes a file. Turtle gets the usual prefixes."""
+
+    def write_file(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, str):
+            content = ((PROLOGUE if name.endswith((".ttl", ".trig")) else "") + content).encode()
+        path.write_bytes(content)
+        return path
+
+    return write_file

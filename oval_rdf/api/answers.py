@@ -25,6 +25,10 @@ def rendered_result(assessment: Assessment, format: str, width: int | None = Non
         return json.dumps(plain.result_json(assessment), indent=2) + "\n"
     if format == "text":
         return plain.result_text(assessment, width)
+    if format == "html":
+        from oval_rdf.report.html import result_html
+
+        return result_html(assessment)
     raise _unknown(format)
 
 
@@ -35,6 +39,10 @@ def rendered_decision(ruling: Ruling, format: str, width: int | None = None) -> 
         return json.dumps(plain.decision_json(ruling), indent=2) + "\n"
     if format == "text":
         return plain.decision_text(ruling, width)
+    if format == "html":
+        from oval_rdf.report.html import decision_html
+
+        return decision_html(ruling)
     raise _unknown(format)
 
 

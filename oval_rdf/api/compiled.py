@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from oval_rdf.api.inputs import graphs
+from oval_rdf.api.inputs import graphs, origins
 from oval_rdf.api.options import Checked
 from oval_rdf.control.chunks import Window
 from oval_rdf.control.fingerprint import fingerprint
@@ -32,8 +32,9 @@ TUNING = Tuning()
 
 
 class Compiled:
-    def __init__(self, policy: object, options: Checked, pods: tuple[str, ...] = ()) -> None:
-        """`pods` are origins, each with a slash at its end, at which an IRI that ends in a slash is a container."""
+    def __init__(self, policy: object, options: Checked, others: object = ()) -> None:
+        """`others` are further inputs, which matter if they lie in a pod."""
+        pods = origins(policy, options.knowledge, options.pods, others)
         self.options = options
         self.documents = graphs(policy, "policy", options.reading)
         if not self.documents:
@@ -74,14 +75,21 @@ class Compiled:
         size = program.tuning.chunk_events
         whole = None
 
-        def tick() -> None:
+        def tick(share: float | None = None) -> None:
             if progress:
-                progress(pile.events, pile.events / max(len(whole.records), 1) if whole else log.share_read())
+                progress(
+                    pile.events, share or (pile.events / max(len(whole.records), 1) if whole else log.share_read())
+                )
 
         if not program.edits.queries:
             with Pile(program) as pile:
                 try:
-                    run_blocks(program, log.blocks(program.vocabulary, size), window, pile, jobs, tick)
+                    if self.options.scheduler is None:
+                        run_blocks(program, log.blocks(program.vocabulary, size), window, pile, jobs, tick)
+                    else:
+                        from oval_rdf.control.cluster import run_on_cluster
+
+                        run_on_cluster(program, log, window, pile, self.options.scheduler, tick)
                     pile.check_subjects()
                 except ScatteredError:
                     pass
@@ -89,6 +97,9 @@ class Compiled:
                     yield pile
                     return
         whole = log.whole(program.vocabulary)
+        if self.options.scheduler is not None:
+            cause = "edited queries see all events at once" if program.edits.queries else "its files share events"
+            whole.warnings.append(f"the log was evaluated here, not on the cluster, since {cause}")
         with Pile(program) as pile:
             # An edited query may look at several events, so it sees them all at once.
             blocks = iter([Ready(whole)]) if program.edits.queries else ready_blocks(whole, size)

@@ -39,7 +39,14 @@ class Endpoint:
     timeout: float = 300
 
 
-Input: TypeAlias = Union[str, os.PathLike[str], Document, "rdflib.Graph"]
+@dataclass(frozen=True)
+class Url:
+    """A resource on the web or in a Solid pod; or a container, which stands for all the resources under it."""
+
+    address: str
+
+
+Input: TypeAlias = Union[str, os.PathLike[str], Document, Url, "rdflib.Graph"]
 Events: TypeAlias = Input | Event | Iterable[Input | Event]
 
 
@@ -60,6 +67,11 @@ def _opened(thing: object, what: str, options: ReadOptions) -> Iterator[Source |
         is_text = isinstance(thing.content, str)
         data = thing.content.encode(errors="surrogatepass") if isinstance(thing.content, str) else thing.content
         yield Source(thing.name, data=data, media_type=thing.media_type, encoding=None if is_text else options.encoding)
+    elif isinstance(thing, Url):
+        from oval_rdf.pod.client import Pod
+
+        with Pod(thing.address) as pod:
+            yield from pod.read(thing.address, options.encoding)
     elif isinstance(thing, str | os.PathLike):
         if not os.fspath(thing):
             raise InputError(f"the path of the {what} is empty")
@@ -69,14 +81,34 @@ def _opened(thing: object, what: str, options: ReadOptions) -> Iterator[Source |
 
         yield from_rdflib(thing, f"the {what} graph")  # type: ignore[arg-type]
     else:
-        raise InputError(f"the {what} must be a path, an rdflib.Graph or a Document, not a {type(thing).__name__}")
+        raise InputError(
+            f"the {what} must be a path, an rdflib.Graph, a Document or a Url, not a {type(thing).__name__}"
+        )
 
 
 def opened(given: object, what: str, options: ReadOptions) -> list[Source | Graph]:
     """A file that is named twice is read once."""
     parts = [part for thing in each_input(given) for part in _opened(thing, what, options)]
-    once = {part.path.resolve() if isinstance(part, Source) and part.path else id(part): part for part in parts}
-    return list(once.values())
+    return list({_identity(part): part for part in parts}.values())
+
+
+def _identity(part: Source | Graph) -> object:
+    return (isinstance(part, Source) and (part.path.resolve() if part.path else part.base)) or id(part)
+
+
+def origins(*given: object) -> tuple[str, ...]:
+    """Of the URLs among what was given. There, an IRI that ends in a slash is taken for a container."""
+    urls = [
+        each
+        for thing in given
+        for each in (thing if isinstance(thing, list | tuple) else [thing])
+        if isinstance(each, Url)
+    ]
+    if not urls:
+        return ()
+    from oval_rdf.engines.web import origin_of
+
+    return tuple(sorted({origin_of(url.address) for url in urls}))
 
 
 def graphs(given: object, what: str, options: ReadOptions) -> list[Graph]:

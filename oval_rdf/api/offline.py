@@ -22,7 +22,7 @@ def evaluate(policy: Input | Iterable[Input], events: Events | Endpoint, **optio
     or an `Endpoint`.
     A `str` is always a path. Raises `OvalError` if the question cannot be answered.
     """
-    return Result(assess(Compiled(policy, checked(options)), events))
+    return Result(assess(Compiled(policy, checked(options), events), events))
 
 
 def assess(compiled: Compiled, events: object, progress: Progress | None = None) -> Assessment:

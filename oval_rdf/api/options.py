@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
-from oval_rdf.api.inputs import Input
+from oval_rdf.api.inputs import Input, Url, each_input
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions, Semantics
 from oval_rdf.model.times import SECOND, from_timedelta, parse_duration
@@ -35,6 +35,8 @@ class Options(TypedDict, total=False):
     at: Moment | None
     max_violations: int | Literal["all"] | None
     jobs: int | None
+    scheduler: object  # the address of a Dask scheduler, or a distributed.Client
+    pods: Iterable[str] | None
     reasoning: Literal["none", "basic", "owl-rl"] | None
     behaviour: Literal["closed", "open"] | None
     duties: Literal["before", "unless-violated"] | None
@@ -58,6 +60,8 @@ class Checked:
     at: int | None
     listed: int | None
     jobs: int | None
+    scheduler: object
+    pods: list[Url]
 
 
 def checked(options: Options) -> Checked:
@@ -93,6 +97,8 @@ def checked(options: Options) -> Checked:
         moment(given.get("at"), "--at"),
         listed if isinstance(listed, int) else None,
         given.get("jobs"),
+        given.get("scheduler"),
+        [Url(str(address)) for address in each_input(given.get("pods", ()))],
     )
 
 

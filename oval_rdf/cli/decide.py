@@ -61,7 +61,7 @@ def decide(
         raise InputError("--record needs a --state to record in")
     if state and not record and not state.exists():
         raise StateError(f"{state}: there is no such state; 'evaluate --state' or 'decide --record' starts one")
-    compiled = shared.compiled(policy, request, *events or (), output)
+    compiled = shared.compiled(policy, request, *events or ())
     tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
     if request is None:
         features = _features(feature or [], compiled.program.vocabulary, shared.options.reading)

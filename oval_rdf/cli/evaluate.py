@@ -20,7 +20,8 @@ def evaluate(
     shared: Shared,
     policy: PolicyArgument,
     events: Annotated[
-        list[str] | None, typer.Argument(metavar="EVENTS...", help="Logs: files, directories, or - for standard input.")
+        list[str] | None,
+        typer.Argument(metavar="EVENTS...", help="Logs: files, directories, URLs, or - for standard input."),
     ] = None,
     format: FormatOption = None,
     output: OutputOption = None,
@@ -44,7 +45,7 @@ def evaluate(
         raise InputError("give the EVENTS to check, or a --state that exists to report on")
     if lateness and not state:
         raise InputError("--lateness applies only with --state; a whole log may be in any order")
-    compiled = shared.compiled(policy, *events, output)
+    compiled = shared.compiled(policy, *events)
     logs = [given(each) for each in events]
     with progress_bar() as progress:
         if state:

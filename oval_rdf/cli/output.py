@@ -29,13 +29,18 @@ class Format(StrEnum):
 FormatOption = Annotated[
     Format | None, typer.Option("--format", "-f", help="Default: what the name of the output says, else text.")
 ]
-OutputOption = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write here instead.")]
+OutputOption = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE|URL", help="Write here instead.")]
 
 _SUFFIXES = {".json": "json", ".ttl": "turtle", ".jsonld": "json-ld", ".nt": "nt", ".html": "html", ".csv": "csv"}
 _QUIET_SECONDS = 1
 
 
+def is_url(argument: str) -> bool:
+    return argument.lower().startswith(("http://", "https://"))
+
+
 def format_of(chosen: StrEnum | None, output: str | None, default: str = "text") -> str:
+    default = "turtle" if is_url(output or "") else default
     return str(chosen or _SUFFIXES.get(Path(output or "").suffix.lower(), default))
 
 
@@ -45,12 +50,18 @@ def text_width(output: str | None) -> int | None:
 
 def emit(pieces: Iterable[str], output: str | None, format: str) -> None:
     encoded = (piece.encode(errors="backslashreplace") for piece in pieces)
-    if output in (None, "-"):
+    if output is None or output == "-":
         sys.stdout.buffer.writelines(encoded)
         sys.stdout.buffer.flush()
         return
+    if is_url(output):
+        from oval_rdf.pod.client import Pod
+
+        with Pod(output) as pod:
+            pod.write(output, b"".join(encoded), format)
+        return
     try:
-        save(Path(output or ""), encoded)
+        save(Path(output), encoded)
     except OSError as error:
         raise OvalError(f"{output}: cannot be written: {error.strerror or error}") from None
 

@@ -11,8 +11,9 @@ from typing import Annotated, Any, NamedTuple, cast
 import typer
 
 from oval_rdf.api.compiled import Compiled
-from oval_rdf.api.inputs import Document
+from oval_rdf.api.inputs import Document, Url
 from oval_rdf.api.options import Checked, Options, checked
+from oval_rdf.cli.output import is_url
 from oval_rdf.model.errors import InputError
 
 PolicyArgument = Annotated[str, typer.Argument(metavar="POLICY", help="An ODRL policy, in any RDF syntax.")]
@@ -46,11 +47,13 @@ _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
     "queries": ("--queries", str | None, "DIR", "A compiled folder, whose edited rule queries then run."),
     "max_violations": ("--max-violations", str | None, "N|all", "How many to list. Default: 1000. All are counted."),
     "jobs": ("--jobs", int | None, "N", "Worker processes for a long log. Default: one for each core."),
+    "scheduler": ("--scheduler", str | None, "ADDRESS", "A Dask scheduler whose workers can read the log's files."),
+    "pods": ("--pod", _MANY, "URL", "A Solid server, where a rule on a container covers all under it."),
 }
-POLICY = ("more_policies", "knowledge", "reasoning", "contexts", "agreed_at", "encoding")
+POLICY = ("more_policies", "knowledge", "reasoning", "pods", "contexts", "agreed_at", "encoding")
 SEMANTICS = ("behaviour", "duties", "permit_duties", "fail_closed", "at")
 LOG = ("columns", "mapping", "date_order", "decimal_mark")
-RUN = ("queries", "max_violations", "jobs")
+RUN = ("queries", "max_violations", "jobs", "scheduler")
 
 
 class Shared(NamedTuple):
@@ -59,7 +62,9 @@ class Shared(NamedTuple):
 
     def compiled(self, policy: str, *others: str | None) -> Compiled:
         """`others` are the command's further inputs."""
-        return Compiled([given(policy), *self.more_policies], self.options)
+        return Compiled(
+            [given(policy), *self.more_policies], self.options, [Url(each) for each in others if each and is_url(each)]
+        )
 
 
 def with_options(*names: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
@@ -114,7 +119,7 @@ def pairs(
 
 
 def given(argument: str) -> object:
-    """What an argument names: standard input, or a path."""
+    """What an argument names: standard input, a URL or a path."""
     if argument == "-":
         return Document(sys.stdin.buffer.read(), "standard input")
-    return argument and Path(argument)
+    return Url(argument) if is_url(argument) else argument and Path(argument)

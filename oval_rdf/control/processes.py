@@ -84,11 +84,16 @@ def _in_pool(
 def _start_worker(program: Program, parent: int) -> None:
     global _worker_program
     _worker_program = program
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    follow_parent(parent)
     # A chunk makes many objects and no cycles, so looking for cycles is wasted time.
     gc.freeze()
     gc.set_threshold(200_000)
+
+
+def follow_parent(parent: int) -> None:
+    """Makes a worker leave Ctrl-C to its parent, and end when that has, however it ended."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
 def _end_with(parent: int) -> None:

@@ -71,10 +71,23 @@ class Stream:
         else:
             self._take(sorted(fresh, key=row_order), start)
         self.last_batch = digest
-        self.notes = tuple(sorted({*self.notes, *pile.warnings}))[:_NOTES_KEPT]
+        self.note(pile.warnings)
+
+    def note(self, warnings: Iterable[str]) -> None:
+        self.notes = tuple(sorted({*self.notes, *warnings}))[:_NOTES_KEPT]
+
+    def withdraw(self, events: list[str]) -> list[Finding]:
+        """Takes events out of the window, to be given again in full. Returns the violations that the window had."""
+        if not events:
+            return []
+        if closed := [event for event in events if event not in self._by_id]:
+            raise LateEventError(f"more has come of the event {closed[0]}, but the window has closed over it")
+        findings = entries_for(self.program, self.settled.tallies, self.window, None).findings
+        self.reopen(self.settled, [row for row in self.window if row.record.id not in events], self.start)
+        return findings
 
     def record(self, rows: list[Row]) -> None:
-        """Takes the events of a request, which come in counting order and are new."""
+        """Takes events that come in counting order, and are neither late nor known."""
         self._take(rows, self._start_after(rows[-1].record.time, self.next_window()))
 
     def _start_after(self, newest: int, window: Window) -> int:

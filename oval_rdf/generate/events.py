@@ -48,7 +48,7 @@ class LogMaker:
         violating = round(amount * share)
         if len(opening) > amount:
             raise InputError(
-                f"the policy's duties and obligations take {len(opening)} events; ask for that many, or --unchecked"
+                f"the policy's duties and obligations take {len(opening)} events; ask for more, or --unchecked"
             )
         yield from opening
         for first in range(len(opening), amount, _BATCH):
@@ -121,8 +121,9 @@ class LogMaker:
             if not redo:
                 self._close(list(rows.values()))
                 return [row.record for row in rows.values()]
+        kind = "violating" if wanted[redo[0]] else "permitted"
         raise InputError(
-            f"found no {'violating' if wanted[redo[0]] else 'permitted'} event for {format_instant(rows[redo[0]].record.time)}, "
+            f"found no {kind} event for {format_instant(rows[redo[0]].record.time)}, "
             f"which is event {redo[0] + 1}; try fewer events, --start, --step or --unchecked"
         )
 

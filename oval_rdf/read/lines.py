@@ -46,7 +46,7 @@ def pieces(source: Source, size: int) -> Iterator[tuple[bytes, int]]:
     with source.open() as stream:
         is_lines = syntax in ("ntriples", "nquads")
         runs = _raw_runs(stream, source, size) if is_lines else _rewritten_runs(stream, source, syntax, size)
-        pending, line = b"", 1
+        pending, line = b"", source.first_line
         for run in runs:
             if pending and (cut := _seam(pending)):
                 yield pending[:cut], line
@@ -91,19 +91,26 @@ def _rewritten_runs(stream: IO[bytes], source: Source, syntax: str, size: int) -
         raise parser_error(source.name, error) from None
 
 
-def _seam(text: bytes) -> int:
-    """Where to cut near the end so that no event is torn, as far as the lines around can tell. 0 if nowhere."""
-    lines = text[-(2**17) :].split(b"\n")[-_SEAM_LINES - 1 : -1]
+def gaps_between_events(lines: list[bytes]) -> list[int]:
+    """The lines before which one can cut without parting statements on one subject, or on nodes tied to it."""
     nodes = []
     for line in lines:
         tied = _TIED_NODE.match(line)
-        nodes.append(line.split(None, 1)[:1] + ([tied[1] or tied[2]] if tied else []))
+        subject = [] if line.startswith(b"#") else line.split(None, 1)[:1]
+        nodes.append(subject + ([tied[1] or tied[2]] if subject and tied else []))
     last = {node: number for number, mentioned in enumerate(nodes) for node in mentioned}
     reach, gaps = 0, []
     for number, mentioned in enumerate(nodes):
         if number > reach:
             gaps.append(number)
         reach = max(reach, number, *(last[node] for node in mentioned))
+    return gaps
+
+
+def _seam(text: bytes) -> int:
+    """Where to cut near the end so that no event is torn, as far as the lines around can tell. 0 if nowhere."""
+    lines = text[-(2**17) :].split(b"\n")[-_SEAM_LINES - 1 : -1]
+    gaps = gaps_between_events(lines)
     if not gaps:
         # Scattered triples: any cut will do, since the log will be read again as a whole.
         return len(text) if len(lines) == _SEAM_LINES else 0

@@ -49,6 +49,7 @@ class Source:
     base: str | None = None  # the URL it came from
     encoding: str | None = None  # what the user said; a byte-order mark wins
     short_name: str | None = None  # tells it from other sources of one log, where its file name does not
+    first_line: int = 1  # where it is the rest of something longer
     _files: list[Any] = field(default_factory=list, compare=False, repr=False)  # those open in this process
 
     def __getstate__(self) -> dict[str, Any]:

@@ -85,6 +85,7 @@ def test_five_routes_agree_on_random_cases(case):
     assert focus_nodes >= {event for _, event, _ in violations if event}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["valid", "invalid"])
 def test_routes_agree_on_the_papers_cases(shared, folder):
     policies = sorted((shared / "suites" / "oval" / folder).glob("*.ttl"))

@@ -1,0 +1,1 @@
+"""`validate`: SHACL, what a policy means and needs, and its traps. Internal."""

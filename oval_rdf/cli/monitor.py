@@ -1,0 +1,106 @@
+"""`oval-rdf monitor`."""
+
+import json
+import signal
+import sys
+from contextlib import closing
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oval_rdf.api.compiled import Compiled
+from oval_rdf.api.options import duration
+from oval_rdf.api.tracker import Tracker
+from oval_rdf.cli.output import emit, is_url, text_width, warn
+from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Lateness, PolicyArgument, Shared, with_options
+from oval_rdf.control.assessment import Assessment
+from oval_rdf.model.result import Violation
+from oval_rdf.report.plain import headline, item_text
+
+if TYPE_CHECKING:
+    from oval_rdf.follow.steps import Follower
+
+
+class NoticeFormat(StrEnum):
+    text = "text"
+    json = "json"
+    jsonl = "jsonl"
+
+
+@with_options(*POLICY, *SEMANTICS, "queries", "max_violations", *LOG)
+def monitor(
+    shared: Shared,
+    policy: PolicyArgument,
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="A growing file, - for standard input, or a container's URL.")
+    ],
+    state: Annotated[Path, typer.Option(metavar="FILE", help="Resumed if it exists, and saved after every step.")],
+    lateness: Lateness = None,
+    once: Annotated[bool, typer.Option("--once", help="Take what is there now, and exit with the verdict.")] = False,
+    interval: Annotated[
+        float | None, typer.Option(metavar="SECONDS", min=0.01, help="Between looks. Default: 0.2; 1 for a container.")
+    ] = None,
+    format: Annotated[
+        NoticeFormat, typer.Option("--format", "-f", help="json and jsonl are both JSON Lines.")
+    ] = NoticeFormat.text,
+) -> int:
+    """Follow a stream, and print each violation and each change of status."""
+    from oval_rdf.follow.steps import advance
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    compiled = shared.compiled(policy, source)
+    tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
+    warn(compiled.warnings)
+    status, told = None, set(compiled.warnings)
+    with closing(_follower(source, compiled, interval, once=once)) as follower:
+        while not follower.is_exhausted:
+            with tracker.writing() as stream:
+                outcome = advance(stream, follower, shared.options.at)
+                now = tracker.assessment()
+                # Notices go out before the state is saved, so a crash may repeat one but never loses one.
+                violations, warnings = outcome or ([], [])
+                notices = [_violation(each, format) for each in violations]
+                notices += [_status(now, format)] if now.status != status else []
+                emit(notices, None, format)
+                status = now.status
+            fresh = [
+                each for each in dict.fromkeys([*warnings, *(now.warnings if outcome else ())]) if each not in told
+            ]
+            warn(fresh)
+            told.update(fresh)
+            if not outcome and not follower.is_exhausted:
+                follower.wait()
+    return 0 if status == "compliant" else 1
+
+
+def _follower(source: str, compiled: Compiled, interval: float | None, *, once: bool) -> "Follower":
+    from oval_rdf.follow.files import FileFollower
+    from oval_rdf.follow.lines import LineReader
+    from oval_rdf.follow.pipes import PipeFollower
+
+    vocabulary, options = compiled.program.vocabulary, compiled.options.reading
+    if is_url(source):
+        from oval_rdf.follow.containers import ContainerFollower
+
+        return ContainerFollower(source, vocabulary, options, interval or 1, once=once)
+    if source == "-":
+        return PipeFollower(sys.stdin.fileno(), LineReader("standard input", vocabulary, options))
+    return FileFollower(Path(source), LineReader(source, vocabulary, options), interval or 0.2, once=once)
+
+
+def _violation(violation: Violation, format: NoticeFormat) -> str:
+    if format == "text":
+        return item_text(violation, text_width(None)) + "\n"
+    return json.dumps({"type": "violation"} | asdict(violation)) + "\n"
+
+
+def _status(now: Assessment, format: NoticeFormat) -> str:
+    if format == "text":
+        return "\n".join([headline(now), *(item_text(debt, text_width(None)) for debt in now.pending)]) + "\n"
+    notice = {"type": "status", "status": now.status, "valid": now.status == "compliant", "events": now.events}
+    return (
+        json.dumps(notice | {"violation_count": now.violation_count, "pending": list(map(asdict, now.pending))}) + "\n"
+    )

@@ -1,0 +1,29 @@
+"""`oval-rdf validate`."""
+
+from typing import Annotated
+
+import typer
+
+from oval_rdf.cli.output import Format, OutputOption, emit, format_of
+from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Shared, given, with_options
+
+
+@with_options(*POLICY, *SEMANTICS, *LOG)
+def validate(
+    shared: Shared,
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Policies, and logs or requests to go with them.")
+    ],
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
+    format: Annotated[
+        Format | None, typer.Option("--format", "-f", help="An RDF format gives the SHACL report.")
+    ] = None,
+    output: OutputOption = None,
+) -> int:
+    """Check policies or logs with SHACL, and say what a policy means and needs."""
+    from oval_rdf.api.validate import validated
+
+    validation = validated([*map(given, files), *shared.more_policies], shared.options, strict=strict)
+    chosen = format_of(format, output)
+    emit([validation.rendered(chosen)], output, chosen)
+    return 0 if validation.passes else 1

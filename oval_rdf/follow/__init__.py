@@ -1,0 +1,1 @@
+"""Following a source of events: standard input, a growing file or a container. Internal."""

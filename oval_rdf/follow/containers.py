@@ -1,0 +1,42 @@
+"""Follows a container and its sub-containers by polling with conditional requests. Each resource is read once."""
+
+import time
+
+from oval_rdf.follow.steps import Cursor, Step
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.model.terms import digest
+from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.pod.client import Pod
+from oval_rdf.read.logs import Log
+
+
+class ContainerFollower:
+    def __init__(self, url: str, vocabulary: Vocabulary, options: ReadOptions, interval: float, *, once: bool) -> None:
+        if not url.endswith("/"):
+            raise InputError(f"{url}: only a container can be followed, and its address ends in a slash")
+        self.key = f"container {url}"
+        self.is_exhausted = False
+        self._url = url
+        self._vocabulary = vocabulary
+        self._options = options
+        self._interval = interval
+        self._once = once
+        self._pod = Pod(url)
+
+    def close(self) -> None:
+        self._pod.__exit__()
+
+    def wait(self) -> None:
+        time.sleep(self._interval)
+
+    def step(self, cursor: Cursor) -> Step | None:
+        """All that is new is one batch, since a listing has no order."""
+        listed = {digest(url): url for url in self._pod.resources_under(self._url)}
+        known = set(cursor.get("read", "").split())
+        self.is_exhausted = self._once
+        if listed.keys() == known:
+            return None
+        sources = self._pod.read_all([url for mark, url in listed.items() if mark not in known], self._options.encoding)
+        batch = Log(sources, self._options).whole(self._vocabulary)
+        return Step({"read": " ".join(sorted(listed))}, batch.records, batch.warnings)

@@ -1,0 +1,1 @@
+"""Solid pods, and other web servers that a user names. Internal."""

@@ -1,0 +1,117 @@
+"""Credentials from the environment: Solid-OIDC client credentials with DPoP, or a bearer token.
+
+They belong to one origin, which the environment names, so that no other address given can draw them.
+"""
+
+import base64
+import hashlib
+import os
+import secrets
+import threading
+import time
+from typing import Any, Protocol
+from urllib.parse import quote
+
+import httpx
+from joserfc import jwt
+from joserfc.jwk import ECKey
+
+from oval_rdf.engines.web import new_client, origin_of
+from oval_rdf.model.errors import InputError, RemoteError
+
+_RENEW_EARLY_SECONDS = 30
+
+
+class Credentials(Protocol):
+    def headers(self, method: str, url: str) -> dict[str, str]: ...
+
+    def renew(self, refusal: httpx.Response) -> bool:
+        """Whether the request is worth another try."""
+
+
+def credentials_for(origin: str) -> Credentials | None:
+    pod, issuer, client, secret, token = (
+        os.environ.get(f"OVAL_RDF_{name}", "").strip()
+        for name in ("POD", "ISSUER", "CLIENT_ID", "CLIENT_SECRET", "TOKEN")
+    )
+    if not (client or secret or token):
+        return None
+    if not (pod or issuer):
+        raise InputError("pod credentials are set, but not whom they are for: set OVAL_RDF_POD to the pod's address")
+    if not token and not (client and secret):
+        raise InputError("OVAL_RDF_CLIENT_ID and OVAL_RDF_CLIENT_SECRET must both be set")
+    if origin != origin_of(pod or issuer):
+        return None
+    return _ClientCredentials(issuer or origin, client, secret) if client and secret else _Bearer(token)
+
+
+class _Bearer:
+    def __init__(self, token: str) -> None:
+        if not (token.isascii() and token.isprintable()):
+            raise InputError("OVAL_RDF_TOKEN holds characters that HTTP does not allow")
+        self._token = token
+
+    def headers(self, method: str, url: str) -> dict[str, str]:
+        return {"Authorization": f"Bearer {self._token}"}
+
+    def renew(self, refusal: httpx.Response) -> bool:
+        return False
+
+
+class _ClientCredentials:
+    def __init__(self, issuer: str, client: str, secret: str) -> None:
+        self._issuer = issuer
+        self._login = (quote(client, safe=""), quote(secret, safe=""))
+        self._key = ECKey.generate_key("P-256")
+        self._lock = threading.Lock()
+        self._token = ""
+        self._good_until = 0.0
+        self._nonce: str | None = None
+
+    def headers(self, method: str, url: str) -> dict[str, str]:
+        with self._lock:
+            if time.monotonic() >= self._good_until:
+                self._fetch_token()
+            token = self._token
+        digest = base64.urlsafe_b64encode(hashlib.sha256(token.encode()).digest()).rstrip(b"=").decode()
+        return {"Authorization": f"DPoP {token}", "DPoP": self._proof(method, url, ath=digest, nonce=self._nonce)}
+
+    def renew(self, refusal: httpx.Response) -> bool:
+        self._nonce = refusal.headers.get("DPoP-Nonce")
+        self._good_until = 0
+        return True
+
+    def _proof(self, method: str, url: str, **more: str | None) -> str:
+        target = str(httpx.URL(url).copy_with(query=None, fragment=None))
+        claims = {"htm": method, "htu": target, "iat": int(time.time()), "jti": secrets.token_urlsafe(16)}
+        header = {"typ": "dpop+jwt", "alg": "ES256", "jwk": self._key.as_dict(private=False)}
+        return jwt.encode(header, claims | {name: value for name, value in more.items() if value}, self._key)
+
+    def _fetch_token(self) -> None:
+        issuer = self._issuer
+        try:
+            with new_client(issuer, 30) as client:
+                endpoint = client.get(f"{issuer.rstrip('/')}/.well-known/openid-configuration").json()["token_endpoint"]
+                if origin_of(endpoint) != origin_of(issuer):
+                    raise RemoteError(f"{issuer}: its token endpoint lies at another origin, so the secret is not sent")
+                response = self._ask(client, endpoint, None)
+                if response.status_code == 400 and "DPoP-Nonce" in response.headers:
+                    response = self._ask(client, endpoint, response.headers["DPoP-Nonce"])
+                if response.status_code != 200:
+                    raise RemoteError(
+                        f"{issuer}: refused OVAL_RDF_CLIENT_ID and its secret (HTTP {response.status_code})"
+                    )
+                grant: dict[str, Any] = response.json()
+                lifetime = float(grant.get("expires_in", 300))
+                self._token = str(grant["access_token"])
+        except httpx.HTTPError as error:
+            raise RemoteError(f"{issuer}: cannot be reached for a token: {type(error).__name__}") from None
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise RemoteError(f"{issuer}: is not an OpenID issuer; set OVAL_RDF_ISSUER to the pod's issuer") from None
+        self._good_until = time.monotonic() + max(lifetime - _RENEW_EARLY_SECONDS, lifetime / 2)
+
+    def _ask(self, client: httpx.Client, endpoint: str, nonce: str | None) -> httpx.Response:
+        form = {"grant_type": "client_credentials", "scope": "webid"}
+        return client.post(
+            endpoint, data=form, auth=self._login, headers={"DPoP": self._proof("POST", endpoint, nonce=nonce)}
+        )

@@ -1,0 +1,64 @@
+"""Results and decisions as one self-contained page that an auditor can read and print."""
+
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from oval_rdf.control.assessment import Assessment
+from oval_rdf.control.decisions import Ruling
+from oval_rdf.model.terms import MINTED
+from oval_rdf.model.times import format_instant, parse_instant
+from oval_rdf.model.wording import plural, rule_words, short
+
+_MARKS = 400  # more could not be told apart
+
+
+@cache
+def templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("oval_rdf.report", "pages"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"instant": format_instant, "plural": plural, "words": rule_words, "short": short}
+    environment.tests["minted"] = lambda iri: iri.startswith(MINTED)
+    return environment
+
+
+def result_html(assessment: Assessment, *, with_queries: bool = False) -> str:
+    queries = [query.text for query in assessment.program.queries] if with_queries else None
+    return (
+        templates()
+        .get_template("result.html")
+        .render(result=assessment, timeline=_timeline(assessment), queries=queries)
+    )
+
+
+def decision_html(ruling: Ruling) -> str:
+    return templates().get_template("decision.html").render(ruling=ruling)
+
+
+def _timeline(assessment: Assessment) -> dict[str, Any] | None:
+    if not (events := assessment.books.events):
+        return None
+    times = [parse_instant(violation.time or "") or events.first for violation in assessment.violations]
+    start, end = min((events.first, *times)), max((events.last, *times))
+
+    def place(instant: int) -> float:
+        return round(100 * (instant - start) / (end - start), 2) if end > start else 50
+
+    marks: dict[int, dict[str, Any]] = {}
+    for number, (instant, violation) in enumerate(zip(times, assessment.violations, strict=True), 1):
+        marks.setdefault(
+            int(place(instant) * _MARKS / 100), {"at": place(instant), "number": number, "violation": violation}
+        )
+    spans = {
+        state.number: (place(state.matches.first), round(place(state.matches.last) - place(state.matches.first), 2))
+        for state in assessment.rule_states
+        if state.matches
+    }
+    events_span = (place(events.first), round(place(events.last) - place(events.first), 2))
+    return {"start": start, "end": end, "marks": list(marks.values()), "spans": spans, "events": events_span}

@@ -1,0 +1,78 @@
+"""What clients send. Every input is text in the body: no field names a path, a URL or a query."""
+
+from typing import Annotated, Any, Literal, cast
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from oval_rdf.api.compiled import Compiled
+from oval_rdf.api.inputs import Document
+from oval_rdf.api.options import Checked, Options, checked
+from oval_rdf.read.json_text import dumps
+
+Text = Annotated[
+    str | dict[str, Any] | list[dict[str, Any]],
+    Field(description="The document as text in any syntax that the command line reads, or as JSON."),
+]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Choices(Strict):
+    """The command line's options of these names."""
+
+    reasoning: Literal["none", "basic", "owl-rl"] = "basic"
+    behaviour: Literal["closed", "open"] = "closed"
+    duties: Literal["before", "unless-violated"] = "before"
+    permit_duties: bool = False
+    fail_closed: bool = False
+    at: str | None = None
+    agreed_at: str | None = None
+    max_violations: Annotated[int, Field(ge=0)] | Literal["all"] = 1000
+    pods: list[str] = Field(default=[], description="Origins at which a rule on a container covers all under it. Never opened.")
+    columns: dict[str, str] = {}
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal_mark: Literal[".", ","] | None = None
+
+
+class Background(Strict):
+    knowledge: Text | None = None
+    options: Choices = Choices()
+
+    def settings(self) -> Checked:
+        given = self.options.model_dump() | {"knowledge": documents(self.knowledge or None, "knowledge"), "jobs": 1}
+        return checked(cast(Options, given))
+
+
+class PolicyBody(Background):
+    policy: Text
+
+    def compiled(self) -> Compiled:
+        return Compiled(documents(self.policy, "policy"), self.settings())
+
+
+class EvaluateBody(PolicyBody):
+    events: Text
+
+
+class DecideBody(PolicyBody):
+    request: Text
+    events: Text | None = None
+    strict_history: bool = False
+
+
+class ValidateBody(Background):
+    policy: Text | None = None
+    events: Text | None = None
+    strict: bool = False
+
+
+class MonitorBody(PolicyBody):
+    lateness: str | None = Field(default=None, description="How long before the newest event others may still arrive: PT5M.")
+
+
+def documents(given: object, name: str) -> list[Document]:
+    if given is None:
+        return []
+    return [Document(given, name) if isinstance(given, str) else Document(dumps(given), name, "application/json")]

@@ -1,0 +1,77 @@
+"""Content negotiation, and errors as problem details (RFC 9457)."""
+
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+
+from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException as AnyHTTPException
+
+from oval_rdf.model.errors import LateEventError, OvalError, StateError
+
+MEDIA_TYPES = {
+    "json": "application/json",
+    "turtle": "text/turtle",
+    "json-ld": "application/ld+json",
+    "nt": "application/n-triples",
+    "html": "text/html",
+    "text": "text/plain",
+}
+REPORTS = tuple(MEDIA_TYPES)
+GRAPHS = ("turtle", "json-ld", "nt")
+
+
+def negotiated(request: Request, offered: tuple[str, ...] = REPORTS) -> str:
+    """The format that the Accept header prefers. Of equals, the one named most exactly wins, then the first offered."""
+    weights: dict[str, float] = {}
+    for entry in (request.headers.get("accept") or "*/*").lower().split(","):
+        media_range, *parameters = (part.strip() for part in entry.split(";"))
+        weight = next((each[2:] for each in parameters if each.startswith("q=")), "1")
+        weights[media_range] = float(weight) if weight.replace(".", "", 1).isdecimal() else 0
+
+    def preference(format: str) -> tuple[float, int]:
+        ranges = ("*/*", f"{MEDIA_TYPES[format].partition('/')[0]}/*", MEDIA_TYPES[format])
+        return next(((weights[each], n) for n, each in reversed(list(enumerate(ranges))) if each in weights), (0, 0))
+
+    if not preference(best := max(offered, key=preference))[0]:
+        raise HTTPException(406, f"this can be given as {', '.join(MEDIA_TYPES[format] for format in offered)}")
+    return best
+
+
+def answer(content: str | bytes, format: str) -> Response:
+    encoded = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    return Response(encoded, media_type=MEDIA_TYPES[format], headers={"Vary": "Accept"})
+
+
+def documented(formats: tuple[str, ...]) -> dict[int | str, dict[str, object]]:
+    """For OpenAPI."""
+    problem_details: dict[str, object] = {
+        "description": "Problem details.",
+        "content": {"application/problem+json": {}},
+    }
+    return {200: {"content": {MEDIA_TYPES[format]: {} for format in formats}}, "4XX": problem_details}
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    content = json.dumps(
+        {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    )
+    return Response(content, status, headers, "application/problem+json")
+
+
+def answer_errors_as_problems(app: FastAPI) -> None:
+    async def handle(_: Request, error: Exception) -> Response:
+        if isinstance(error, AnyHTTPException):
+            return problem(error.status_code, error.detail, error.headers)
+        if isinstance(error, RequestValidationError):
+            faults = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()[:5])
+            return problem(422, "; ".join(faults))
+        if isinstance(error, OvalError):
+            return problem(
+                409 if isinstance(error, LateEventError) else 500 if isinstance(error, StateError) else 422, str(error)
+            )
+        return problem(500, "a bug in oval-rdf; the service's log has the details")
+
+    for kind in (AnyHTTPException, RequestValidationError, OvalError, Exception):
+        app.add_exception_handler(kind, handle)

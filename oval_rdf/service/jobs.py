@@ -1,0 +1,68 @@
+"""The work that may take long. It runs in worker processes, which can be killed when their time is up."""
+
+import json
+from functools import lru_cache
+from math import inf
+
+from oval_rdf.api.answers import rendered_decision, rendered_result
+from oval_rdf.api.compiled import Compiled
+from oval_rdf.api.offline import assess
+from oval_rdf.api.tracker import Tracker
+from oval_rdf.control.chunks import Summary, Window
+from oval_rdf.control.folder import folder_files
+from oval_rdf.model.errors import InputError
+from oval_rdf.read.logs import Log
+from oval_rdf.read.sources import Source
+from oval_rdf.report.html import result_html
+from oval_rdf.service.bodies import DecideBody, EvaluateBody, MonitorBody, PolicyBody, ValidateBody, documents
+
+
+def evaluate(body: EvaluateBody, format: str, with_queries: bool) -> str:
+    assessment = assess(body.compiled(), documents(body.events, "events"))
+    return (
+        result_html(assessment, with_queries=True)
+        if format == "html" and with_queries
+        else rendered_result(assessment, format)
+    )
+
+
+def decide(body: DecideBody, format: str) -> str:
+    tracker = Tracker(body.compiled())
+    request = tracker.request(documents(body.request, "request"))
+    moment = tracker.time_of(request)
+    tracker.feed(documents(body.events, "events"), keep_from=moment)
+    return rendered_decision(tracker.decide(request, moment, strict_history=body.strict_history), format)
+
+
+def validate(body: ValidateBody, format: str) -> str:
+    from oval_rdf.api.validate import validated
+
+    if not (given := documents(body.policy, "policy") + documents(body.events, "events")):
+        raise InputError("give a policy, events, or both")
+    return validated(given, body.settings(), strict=body.strict).rendered(format)
+
+
+def compile_policy(body: PolicyBody) -> str:
+    compiled = body.compiled()
+    return json.dumps(
+        {"files": folder_files(compiled.program, compiled.options.at), "warnings": compiled.warnings}, indent=2
+    )
+
+
+@lru_cache(maxsize=8)
+def _compiled(definition: str) -> Compiled:
+    return MonitorBody.model_validate_json(definition).compiled()
+
+
+def try_compiling(definition: str) -> None:
+    _compiled(definition)
+
+
+def match_batch(definition: str, source: Source) -> Summary:
+    return matched(_compiled(definition), source)
+
+
+def matched(compiled: Compiled, source: Source) -> Summary:
+    """With every event as a row, since only the monitor knows its window."""
+    with compiled.piled(Log([source], compiled.options.reading), Window(0, up_to=inf)) as pile:
+        return pile.summary()

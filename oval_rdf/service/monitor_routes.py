@@ -1,0 +1,179 @@
+"""The routes of named monitors."""
+
+import asyncio
+import json
+from functools import partial
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, HTTPException, Path, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
+
+from oval_rdf.api.answers import rendered_decision, rendered_result
+from oval_rdf.api.options import moment
+from oval_rdf.model.terms import digest
+from oval_rdf.read.sources import Source
+from oval_rdf.service import jobs
+from oval_rdf.service.bodies import MonitorBody
+from oval_rdf.service.guard import Metrics
+from oval_rdf.service.http import GRAPHS, REPORTS, answer, documented, negotiated
+from oval_rdf.service.monitors import Hosted, Monitors
+from oval_rdf.service.workers import Workers
+from oval_rdf.write.graphs import serialized
+
+Name = Annotated[str, Path(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$")]
+Key = Annotated[str | None, Header(alias="Idempotency-Key", description="A post that is retried under it counts once.")]
+
+_SMALL_BODY = 8192  # reading it takes less time than handing it to a worker
+_LARGEST_REQUEST = 2**18
+_REPLAYED = {
+    "kind": "permitted",
+    "rule": None,
+    "message": "the request was permitted and recorded under this key before.",
+}
+
+
+def _raw_body(description: str, *media_types: str) -> dict[str, Any]:
+    content = {
+        media_type: {"schema": {"type": "string"}}
+        for media_type in ("text/turtle", "application/ld+json", *media_types)
+    }
+    return {"requestBody": {"required": True, "description": description, "content": content}}
+
+
+async def _source(request: Request, name: str) -> Source:
+    """The body is the document, or JSON that holds its text under this name."""
+    data, media_type = await request.body(), request.headers.get("content-type", "")
+    if data.startswith(b"\x1f\x8b"):
+        raise HTTPException(415, "a compressed body is not read, since its size could not be limited")
+    if media_type.startswith("application/json") and data.lstrip(b"{ \t\r\n").startswith(f'"{name}"'.encode()):
+        try:
+            (inner,) = json.loads(data).values()
+        except (ValueError, RecursionError):
+            raise HTTPException(422, f"the body must be JSON with nothing but {name!r} in it") from None
+        data = (inner if isinstance(inner, str) else json.dumps(inner)).encode(errors="surrogatepass")
+        media_type = "" if isinstance(inner, str) else media_type
+    # Rows are known by their batch, so that equal rows of different posts are different events.
+    return Source(name, data=data, media_type=media_type, short_name=digest(data.decode("latin-1"), 4))
+
+
+async def _definition(request: Request) -> str:
+    data = await request.body()
+    try:
+        if request.headers.get("content-type", "").startswith("application/json"):
+            return MonitorBody.model_validate_json(data).model_dump_json()
+        return MonitorBody(policy=data.decode("utf-8-sig")).model_dump_json()
+    except ValidationError as error:
+        raise RequestValidationError(error.errors()) from None
+    except UnicodeDecodeError:
+        raise HTTPException(422, "the policy is not UTF-8") from None
+
+
+def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> APIRouter:
+    router = APIRouter(prefix="/monitors", tags=["monitors"])
+
+    async def hosted(name: str) -> Hosted:
+        return monitors.loaded[name] if name in monitors.loaded else await asyncio.to_thread(monitors.get, name)
+
+    @router.get("")
+    async def list_monitors() -> list[str]:
+        return await asyncio.to_thread(monitors.names)
+
+    @router.put(
+        "/{name}",
+        status_code=201,
+        openapi_extra=_raw_body(
+            "The policy; or, as application/json, an object with policy, knowledge, options and lateness.",
+            "application/json",
+        ),
+    )
+    async def put_monitor(name: Name, request: Request) -> Response:
+        """Start a monitor. Putting the same again changes nothing."""
+        definition = await _definition(request)
+        await workers.run(jobs.try_compiling, definition)
+        is_new = await asyncio.to_thread(monitors.put, name, definition)
+        warnings = (await hosted(name)).tracker.compiled.warnings
+        content = json.dumps({"name": name, "warnings": warnings})
+        return Response(content, 201 if is_new else 200, {"Location": f"/monitors/{name}"}, "application/json")
+
+    @router.get("/{name}")
+    async def get_monitor(name: Name) -> Response:
+        """The policy and options that it was started with."""
+        return answer((await hosted(name)).definition, "json")
+
+    @router.delete("/{name}", status_code=204)
+    async def delete_monitor(name: Name) -> None:
+        monitor = monitors.loaded.get(name)
+        await (monitor.do(partial(monitors.delete, name)) if monitor else asyncio.to_thread(monitors.delete, name))
+
+    @router.post(
+        "/{name}/events",
+        responses=documented(REPORTS),
+        openapi_extra=_raw_body("A batch of events.", "text/csv", "application/json", "application/x-ndjson"),
+    )
+    async def post_events(name: Name, request: Request, key: Key = None) -> Response:
+        """Take a batch, whole or not at all, and give the result so far. 409: an event is older than the window."""
+        format, monitor, source = negotiated(request), await hosted(name), await _source(request, "events")
+        if len(source.data) <= _SMALL_BODY:
+            summary = await asyncio.to_thread(jobs.matched, monitor.tracker.compiled, source)
+        else:
+            summary = await workers.run(jobs.match_batch, monitor.definition, source)
+        assessment = await monitor.do(partial(monitor.feed, summary, key), writes=True)
+        return answer(await asyncio.to_thread(rendered_result, assessment, format), format)
+
+    @router.post(
+        "/{name}/decide",
+        responses=documented(REPORTS),
+        openapi_extra=_raw_body("The access request.", "application/json"),
+    )
+    async def decide(
+        name: Name,
+        request: Request,
+        record: bool = False,
+        strict_history: bool = False,
+        at: str | None = None,
+        key: Key = None,
+    ) -> Response:
+        """Answer a request. With `record`, a permitted one joins the history in the same step."""
+        format, monitor, source = negotiated(request), await hosted(name), await _source(request, "request")
+        if len(source.data) > _LARGEST_REQUEST:
+            raise HTTPException(413, f"an access request may have at most {_LARGEST_REQUEST} bytes")
+        clock, tracker = moment(at, "at"), monitor.tracker
+        asked = (
+            tracker.request(source)
+            if len(source.data) <= _SMALL_BODY
+            else await asyncio.to_thread(tracker.request, source)
+        )
+        if record:
+            ruling = await monitor.do(
+                partial(monitor.record, asked, clock, key, strict_history=strict_history), writes=True
+            )
+        else:
+            ruling = await monitor.do(partial(tracker.decide, asked, clock, strict_history=strict_history))
+        if ruling is None:
+            return answer(json.dumps({"decision": "permit", "reasons": [_REPLAYED], "warnings": []}), "json")
+        metrics.decisions.labels("permit" if ruling.permitted else "deny").inc()
+        if format in ("json", "text"):
+            return answer(rendered_decision(ruling, format), format)
+        return answer(await asyncio.to_thread(rendered_decision, ruling, format), format)
+
+    @router.get("/{name}/report", responses=documented(REPORTS))
+    async def get_report(name: Name, request: Request, at: str | None = None) -> Response:
+        format, monitor = negotiated(request), await hosted(name)
+        assessment = await monitor.do(partial(monitor.tracker.assessment, moment(at, "at")))
+        return answer(await asyncio.to_thread(rendered_result, assessment, format), format)
+
+    @router.get("/{name}/state", responses=documented(GRAPHS))
+    async def get_state(name: Name, request: Request) -> Response:
+        format, monitor = negotiated(request, GRAPHS), await hosted(name)
+        return answer(
+            await asyncio.to_thread(serialized, await monitor.do(monitor.tracker.state_graph), format), format
+        )
+
+    @router.get("/{name}/decisions", responses=documented(("nt", "turtle")))
+    async def get_decisions(name: Name, request: Request) -> Response:
+        """The requests that were permitted and recorded, as a log that `evaluate` reads."""
+        format, monitor = negotiated(request, ("nt", "turtle")), await hosted(name)
+        return answer(await monitor.do(monitor.decision_log), format)
+
+    return router

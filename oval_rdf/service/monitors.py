@@ -1,0 +1,222 @@
+"""Named monitors on disk. Format version 1: `monitors/NAME/` holds `monitor.json`, `state.ttl` and `decisions.nt`."""
+
+import asyncio
+import json
+import os
+import secrets
+import shutil
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from fastapi import HTTPException
+
+from oval_rdf.api.convert import event_graph
+from oval_rdf.api.options import duration
+from oval_rdf.api.tracker import Tracker
+from oval_rdf.control.assessment import Assessment
+from oval_rdf.control.chunks import Summary
+from oval_rdf.control.decisions import Ruling
+from oval_rdf.control.pile import Pile
+from oval_rdf.control.stream import Stream
+from oval_rdf.model.errors import InputError, LateEventError, StateError
+from oval_rdf.model.event import Record
+from oval_rdf.model.terms import digest
+from oval_rdf.read.requests import Request
+from oval_rdf.service.bodies import MonitorBody
+from oval_rdf.write.files import save, sync_directory
+from oval_rdf.write.graphs import serialized
+
+_VERSION = 1
+_LOG_LENGTH = "service decision log"
+_REMEMBERED = "service retries"
+_REMEMBERED_POSTS = 500
+_Answer = TypeVar("_Answer")
+
+
+class _Task(NamedTuple):
+    work: Callable[[], Any]
+    writes: bool
+    answer: "asyncio.Future[Any]"
+
+
+class Hosted:
+    """Tasks that wait at the same moment are done in turn and saved together, so one fsync serves them all."""
+
+    def __init__(self, folder: Path, definition: str) -> None:
+        body = MonitorBody.model_validate_json(definition)
+        self.definition = definition
+        self.tracker = Tracker(body.compiled(), folder / "state.ttl", duration(body.lateness, "lateness"))
+        self.is_deleted = False
+        self._log = folder / "decisions.nt"
+        self._unlogged: list[Record] = []
+        self._waiting: list[_Task] = []
+        self._drainer: asyncio.Task[None] | None = None
+
+    async def do(self, work: Callable[[], _Answer], *, writes: bool = False) -> _Answer:
+        """Returns once what the work changed is on disk."""
+        task = _Task(work, writes, asyncio.get_running_loop().create_future())
+        self._waiting.append(task)
+        if not self._drainer or self._drainer.done():
+            self._drainer = asyncio.create_task(self._drain())
+        answer: _Answer = await asyncio.shield(task.answer)
+        return answer
+
+    async def _drain(self) -> None:
+        while tasks := self._waiting:
+            self._waiting = []
+            try:
+                outcomes = await asyncio.to_thread(self._run, tasks)
+            except Exception as error:
+                outcomes = [error] * len(tasks)
+            for task, outcome in zip(tasks, outcomes, strict=True):
+                if isinstance(outcome, Exception):
+                    task.answer.set_exception(outcome)
+                else:
+                    task.answer.set_result(outcome)
+
+    def _run(self, tasks: list[_Task]) -> list[Any]:
+        outcomes: list[Any] = []
+        self._unlogged = []
+        writes = any(task.writes for task in tasks) and not self.is_deleted
+        with self.tracker.writing() if writes else nullcontext() as stream:
+            for task in tasks:
+                try:
+                    outcomes.append(
+                        HTTPException(404, "the monitor has been deleted") if self.is_deleted else task.work()
+                    )
+                except (InputError, LateEventError, HTTPException) as error:
+                    outcomes.append(error)
+            if stream and self._unlogged:
+                self._append_to_log(stream)
+        return outcomes
+
+    def _append_to_log(self, stream: Stream) -> None:
+        """The state says how long the log is. What a crash left beyond that was never acknowledged."""
+        first = int(stream.cursors.get(_LOG_LENGTH, 0))
+        lines = serialized(event_graph(self._unlogged, stream.program.vocabulary, first), "nt").encode()
+        try:
+            with self._log.open("r+b") as log:
+                if log.seek(0, os.SEEK_END) < first:
+                    raise StateError(f"{self._log}: is shorter than its state says; restore it")
+                log.truncate(log.seek(first))
+                log.write(lines)
+                log.flush()
+                os.fsync(log.fileno())
+        except OSError as error:
+            raise StateError(f"{self._log}: cannot be written: {error.strerror}") from None
+        stream.cursors[_LOG_LENGTH] = str(first + len(lines))
+
+    def repair_log(self) -> None:
+        with self.tracker.reading() as stream:
+            if self._log.stat().st_size > (length := int(stream.cursors.get(_LOG_LENGTH, 0))):
+                os.truncate(self._log, length)
+
+    def decision_log(self) -> bytes:
+        with self.tracker.reading() as stream, self._log.open("rb") as log:
+            return log.read(int(stream.cursors.get(_LOG_LENGTH, 0)))
+
+    def feed(self, summary: Summary, key: str | None) -> Assessment:
+        content = f"{summary.digest:032x}"
+        with self.tracker.writing() as stream, Pile(stream.program) as pile:
+            if not _was_taken(stream, key or content, content):
+                pile.add(summary)
+                stream.feed(pile, stream.next_window())
+                _remember(stream, key or content, content)
+            return self.tracker.assessment()
+
+    def record(self, request: Request, at: int | None, key: str | None, *, strict_history: bool) -> Ruling | None:
+        """None if a request with this key has been permitted and recorded before."""
+        content = "\n".join(record.content for record in request.events)
+        with self.tracker.writing() as stream:
+            if key and _was_taken(stream, key, content):
+                return None
+            ruling = self.tracker.decide(request, at, record=True, strict_history=strict_history)
+            if ruling.permitted:
+                self._unlogged += (row.record for row in ruling.jointly.rows)
+                if key:
+                    _remember(stream, key, content)
+            return ruling
+
+
+def _was_taken(stream: Stream, key: str, content: str) -> bool:
+    remembered = stream.cursors.get(_REMEMBERED, "")
+    if f"{digest(key)}:" in remembered and f"{digest(key)}:{digest(content, 4)}" not in remembered:
+        raise HTTPException(409, "this Idempotency-Key has been used for something else")
+    return f"{digest(key)}:" in remembered
+
+
+def _remember(stream: Stream, key: str, content: str) -> None:
+    earlier = stream.cursors.get(_REMEMBERED, "").split()
+    stream.cursors[_REMEMBERED] = " ".join([*earlier, f"{digest(key)}:{digest(content, 4)}"][-_REMEMBERED_POSTS:])
+
+
+class Monitors:
+    """Its methods block, so they run on threads."""
+
+    def __init__(self, data: Path) -> None:
+        self._root = data / "monitors"
+        self._root.mkdir(exist_ok=True)
+        self._changing = threading.Lock()
+        self.loaded: dict[str, Hosted] = {}
+        for leftover in self._root.glob(".*"):
+            shutil.rmtree(leftover, ignore_errors=True)
+        for name in self.names():
+            with suppress(StateError):  # its own routes will say what is wrong
+                self.get(name)
+
+    def names(self) -> list[str]:
+        return sorted(folder.name for folder in self._root.iterdir() if not folder.name.startswith("."))
+
+    def get(self, name: str) -> Hosted:
+        with self._changing:
+            if name not in self.loaded:
+                if name not in self.names():
+                    raise HTTPException(404, f"there is no monitor named {name}")
+                self.loaded[name] = self._load(self._root / name)
+            return self.loaded[name]
+
+    def _load(self, folder: Path) -> Hosted:
+        try:
+            stored = json.loads((folder / "monitor.json").read_bytes())
+            if stored["format"] != _VERSION:
+                raise ValueError(f"it has format version {stored['format']}, from a newer oval-rdf")
+            (folder / "state.ttl").stat()
+            hosted = Hosted(folder, MonitorBody.model_validate(stored["monitor"]).model_dump_json())
+            hosted.repair_log()
+        except (OSError, ValueError, KeyError, TypeError, InputError) as error:
+            raise StateError(f"the monitor {folder.name} cannot be opened: {error}") from None
+        return hosted
+
+    def put(self, name: str, definition: str) -> bool:
+        """Whether it is new. A monitor appears whole or not at all."""
+        draft = self._root / f".new-{secrets.token_hex(8)}"
+        try:
+            draft.mkdir()
+            save(draft / "monitor.json", [json.dumps({"format": _VERSION, "monitor": json.loads(definition)}).encode()])
+            save(draft / "decisions.nt", [])
+            with Hosted(draft, definition).tracker.writing():
+                pass
+            with self._changing:
+                if is_new := not (self._root / name).exists():
+                    draft.rename(self._root / name)
+                    sync_directory(self._root)
+        except OSError as error:
+            raise StateError(f"the monitor {name} cannot be saved: {error.strerror}") from None
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        if self.get(name).definition != definition:
+            raise HTTPException(409, f"the monitor {name} has another policy or other options; delete it first")
+        return is_new
+
+    def delete(self, name: str) -> None:
+        with self._changing:
+            if name not in self.names():
+                raise HTTPException(404, f"there is no monitor named {name}")
+            gone = (self._root / name).rename(self._root / f".old-{secrets.token_hex(8)}")
+            sync_directory(self._root)
+            if hosted := self.loaded.pop(name, None):
+                hosted.is_deleted = True
+        shutil.rmtree(gone, ignore_errors=True)

@@ -1,0 +1,58 @@
+"""The chunk function on a real Dask cluster."""
+
+import json
+from random import Random
+
+import pytest
+
+import oval_rdf
+from oval_rdf.control import cluster, pile
+from tests.samples import QUOTA, triples
+
+distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+pytestmark = pytest.mark.slow
+POLICY = QUOTA.replace("3 ]", "700 ] ; odrl:duty [ odrl:action odrl:pay ]")
+
+
+@pytest.fixture
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False},
+        ) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_a_cluster_gives_the_result_of_one_process_even_if_a_worker_is_killed(
+    client, write, run, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(cluster, "_TASK_BYTES", 1)
+    numbers = Random(3).sample(range(12_000), 12_000)
+    for file in range(24):
+        write(f"log/{file}.nt", "".join(triples(n, "pay" if n == 50 else "read") for n in numbers[file::24]))
+    policy, log = write("policy.ttl", POLICY), tmp_path / "log"
+    expected = oval_rdf.evaluate(policy, log, jobs=1).to_dict()
+    assert expected["violation_count"] == 50 + 12_000 - 700
+    assert (
+        json.loads(run("evaluate", policy, log, "--scheduler", client.scheduler.address, "-f", "json").stdout)
+        == expected
+    )
+
+    victims, add = [next(iter(client.cluster.workers.values())).process.process], pile.Pile.add
+
+    def add_and_kill(self, summary):
+        while victims:
+            victims.pop()._process.kill()
+        add(self, summary)
+
+    monkeypatch.setattr(pile.Pile, "add", add_and_kill)
+    assert oval_rdf.evaluate(policy, log, scheduler=client).to_dict() == expected
+    assert not victims
+    write("log/again.nt", triples(7))
+    assert oval_rdf.evaluate(policy, log, scheduler=client).events == 12_000

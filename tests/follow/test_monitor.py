@@ -1,0 +1,175 @@
+"""`monitor` on files and on standard input, through half-written lines, rotation and kills."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from random import Random
+
+import pytest
+
+import oval_rdf
+from tests.cases import EX
+from tests.samples import COMMAND, OVAL, QUOTA, REMEDY, at, triples
+from tests.servers import running, wait_until
+
+FORMS = {
+    "log.csv": ("time,action\n", lambda n, action: f"{at(n)},{action}\n"),
+    "log.jsonl": ("", lambda n, action: json.dumps({"time": at(n), "action": action}) + "\n"),
+    "log.nt": ("", triples),
+}
+
+
+def append(path, text):
+    with path.open("a") as file:
+        file.write(text)
+
+
+def notices(text):
+    return [each.get("kind") or each["status"] for each in map(json.loads, text.splitlines())]
+
+
+@pytest.fixture
+def so_far(tmp_path):
+    return lambda: oval_rdf.Monitor(tmp_path / "policy.ttl", state=tmp_path / "state.ttl").result()
+
+
+@pytest.fixture
+def catch_up(run, write, tmp_path):
+    policy = write("policy.ttl", REMEDY)
+    return lambda log: run("monitor", policy, log, "--state", tmp_path / "state.ttl", "--once", "-f", "json")
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_a_live_file_with_half_written_lines_and_rotation(write, tmp_path, so_far, name):
+    header, line = FORMS[name]
+    log, printed = write(name, header), tmp_path / "printed"
+    command = [
+        *COMMAND,
+        "monitor",
+        write("policy.ttl", REMEDY),
+        log,
+        "--state",
+        tmp_path / "state.ttl",
+        "-f",
+        "json",
+        "--interval",
+        0.02,
+    ]
+    with printed.open("w") as output, running(command, stdout=output) as monitor:
+        wait_until(printed.read_text)
+        append(log, line(1, "distribute")[:25])
+        time.sleep(0.2)
+        append(log, line(1, "distribute")[25:])
+        wait_until(lambda: so_far().status == "pending")
+        append(log, line(2, "inform"))
+        wait_until(lambda: so_far().status == "compliant")
+        append(log, line(3, "read"))
+        log.rename(tmp_path / "archived")
+        log.write_text(header + line(4, "delete"))
+        wait_until(lambda: so_far().events == 4)
+        monitor.send_signal(signal.SIGINT)
+        assert monitor.wait() == 130
+    assert notices(printed.read_text()) == ["compliant", "pending", "compliant", "prohibited", "violated"]
+
+
+@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("rotation", ["rename", "copy and truncate"])
+def test_rotations_while_nobody_follows_lose_nothing(write, tmp_path, catch_up, so_far, name, rotation):
+    header, line = FORMS[name]
+    catch_up(log := write(name, header + line(1, "read")))
+    for generation, number in ((2, 2), (1, 4)):
+        append(log, line(number, "read"))
+        old = tmp_path / f"{name}.{generation}"
+        log.rename(old) if rotation == "rename" else old.write_bytes(log.read_bytes())
+        os.utime(old, (number, number))
+        log.write_text(header + line(number + 1, "read"))
+    assert (catch_up(log).exit_code, so_far().events, so_far().warnings) == (0, 5, [])
+
+
+def test_a_file_that_is_replaced_without_trace_warns(write, catch_up, so_far):
+    catch_up(write("log.nt", triples(1)))
+    assert "were not seen" in catch_up(write("log.nt", triples(2))).stderr
+    assert so_far().events == 2
+
+
+def test_equal_rows_that_arrive_one_by_one_each_count(write, catch_up, so_far):
+    log = write("log.csv", "time,action,note\n")
+    for _ in range(3):
+        append(log, f'{at(0)},read,"a\n')
+        assert catch_up(log).exit_code == 2
+        append(log, 'b"\n')
+        assert catch_up(log).exit_code == 0
+    assert so_far().events == 3
+
+
+@pytest.mark.parametrize("subject", [f"<{EX}e1>", "_:b"])
+def test_an_event_whose_triples_pause_is_revised(run, write, tmp_path, so_far, subject):
+    policy = write("policy.ttl", "ex:p odrl:permission [] ; odrl:prohibition [ odrl:target ex:secret ] .")
+    log = write("log.nt", triples(0) + triples(1).replace(f"<{EX}e1>", subject))
+    assert run("monitor", policy, log, "--state", tmp_path / "state.ttl", "--once").exit_code == 0
+    append(log, f"{subject} <{OVAL}asset> <{EX}secret> .\n" + triples(2))
+    assert run("monitor", policy, log, "--state", tmp_path / "state.ttl", "--once").exit_code == 1
+    assert so_far().to_dict() == oval_rdf.evaluate(policy, log).to_dict()
+
+
+def test_a_bad_or_late_line_stops_the_monitor_and_names_its_place(write, catch_up, so_far):
+    catch_up(log := write("log.csv", f"time,action\n{at(5)},read\n"))
+    for row, cause in (("soon,read\n", "is not a time"), (f"{at(4)},read\n", "older than the open window")):
+        log.write_text(f"time,action\n{at(5)},read\n{row}")
+        answer = catch_up(log)
+        assert (answer.exit_code, so_far().events) == (2, 1)
+        assert "log.csv line 3" in answer.stderr and cause in answer.stderr
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_standard_input_may_be_replayed_or_go_on(write, tmp_path, so_far, name):
+    header, line = FORMS[name]
+    command = [
+        *COMMAND,
+        "monitor",
+        write("policy.ttl", QUOTA),
+        "-",
+        "--state",
+        tmp_path / "state.ttl",
+        "-f",
+        "json",
+        "--max-violations",
+        "0",
+    ]
+    printed = []
+    for numbers in (range(3), range(5), range(5, 7)):
+        text = header + "".join(line(number, "read") for number in numbers)
+        printed += notices(subprocess.run(command, input=text, capture_output=True, text=True).stdout)
+        assert so_far().events == numbers[-1] + 1
+    assert printed.count("unpermitted") == 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "piped"), [("log.csv", False), ("log.nt", False), ("log.jsonl", True)])
+def test_killed_at_many_points_it_reaches_the_result_of_an_unbroken_run(write, tmp_path, so_far, name, piped):
+    random, (header, line) = Random(5), FORMS[name]
+    text = header + "".join(
+        line(n, random.choice(["read", "read", "distribute", "inform", "delete"])) for n in range(600)
+    )
+    policy, log, state = write("policy.ttl", REMEDY), write(name, ""), tmp_path / "state.ttl"
+    command = [*COMMAND, "monitor", policy, "-" if piped else log, "--state", state, "--interval", "0.01"]
+    written, seen = 0, set()
+    for _ in range(12):
+        with running(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as monitor:
+            monitor.stdin.write(text[:written].encode() if piped else b"")
+            monitor.stdout.readline()
+            for _ in range(random.randint(1, 12)):
+                piece = text[written : written + random.randrange(len(text) // 100)]
+                append(log, piece)
+                monitor.stdin.write(piece.encode() if piped else b"")
+                written += len(piece)
+                time.sleep(random.random() * 0.03)
+        seen.add(so_far().events)
+    append(log, text[written:])
+    subprocess.run([*command, "--once"], input=text, text=True, stdout=subprocess.DEVNULL)
+    unbroken = oval_rdf.evaluate(policy, log)
+    assert len(seen) > 4
+    assert (so_far().events, so_far().pending) == (600, unbroken.pending)
+    assert [each.time for each in so_far().violations] == [each.time for each in unbroken.violations]

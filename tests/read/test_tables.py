@@ -1,0 +1,144 @@
+"""Tables as people save them give the clean file's result, or a message that names the cause."""
+
+import pytest
+import rdflib
+from rdflib.compare import isomorphic
+
+import oval_rdf
+from oval_rdf import Document, InputError
+from oval_rdf.api import compiled
+from oval_rdf.model.options import Tuning
+from tests.cases import EX
+from tests.samples import LIBRARY, QUOTA, only_if, turtle
+
+CLEAN = """Datetime,Action,Actor,Asset,Resolution,Pages,Note
+2026-10-13T10:00:00,Print,Alice,Book,500,300,café
+2026-10-13T10:01:00,Modify,Bob,Book,null,null,
+2026-10-13T10:02:00,Read,Alice,Book,null,399.5,
+2026-10-13T21:00:00,Read,Alice,Book,,400.5,
+"""
+VARIANTS = {
+    "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".5", ",5"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "pipes": "sep=|\n" + CLEAN.replace(",", "|"),
+    "spaces": CLEAN.replace(",", " , "),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "upper case": CLEAN.upper(),
+    "title and empty rows": "Export of 13 October,,\n\n" + CLEAN.replace("\n2", "\n,,,,,,\n\n2"),
+    "header again": CLEAN.replace("café\n", "café\n" + CLEAN.partition("\n")[0] + "\n"),
+    "quoted line breaks": CLEAN.replace("café", '"a\n""b"",\nc"'),
+    "day first": CLEAN.replace("2026-10-13T", "13/10/2026 "),
+    "month first": CLEAN.replace("2026-10-13T21:00:00", "10/13/2026 9:00 PM").replace("2026-10-13T", "10/13/2026 "),
+    "month names": CLEAN.replace("2026-10-13T", "Tue 13 Oct 2026 "),
+    "date and time apart": CLEAN.replace("Datetime", "Date,Time").replace("13T", "13,"),
+    "zones and nanoseconds": CLEAN.replace("T10:02:00", "T12:02:00.000000001+02:00"),
+    "prefixed names": CLEAN.replace("Read", "odrl:read")
+    .replace("Pages", "ex:pages")
+    .replace("Resolution", "Action resolution"),
+    "units": CLEAN.replace("500", "500dpi"),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "a code page in a column that is not read": CLEAN.encode("cp1252"),
+}
+
+
+def evaluated(content, policy=LIBRARY / "policy.ttl", **options):
+    return oval_rdf.evaluate(policy, Document(content, "log.csv"), jobs=1, **options)
+
+
+@pytest.mark.parametrize("chunk", [1, 1000])
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_variant(monkeypatch, variant, chunk):
+    monkeypatch.setattr(compiled, "TUNING", Tuning(chunk_events=chunk))
+    result = evaluated(VARIANTS[variant])
+    found = [(each.kind, each.time[11:16]) for each in result.violations]
+    assert (result.events, found) == (4, [("prohibited", "10:01"), ("unpermitted", "10:01"), ("unpermitted", "21:00")])
+    assert "pages is 400.5, must be at most 400" in result.violations[2].message
+
+
+def test_a_result_points_to_the_file_and_line():
+    assert [each.source for each in evaluated(VARIANTS["quoted line breaks"]).violations][1:] == [
+        "log.csv line 5",
+        "log.csv line 7",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause", "settled_by"),
+    [
+        (CLEAN.replace("2026-10-13T", "01/02/2026 "), "line 2: .*--date-order", {"date_order": "dmy"}),
+        (CLEAN.replace("400.5", '"1,234"'), "line 5: .*--decimal-mark", {"decimal_mark": "."}),
+        (
+            CLEAN.replace(",", ";").replace("400.5", "1.234").replace(".5", ""),
+            "line 5: .*--decimal-mark",
+            {"decimal_mark": ","},
+        ),
+        (CLEAN.replace("Bob", "Zoë").encode("cp1252"), "line 3: .*--encoding", {"encoding": "cp1252"}),
+        (CLEAN.replace("Datetime", "Logged"), "line 1: .*--column NAME=time", {"columns": {"Logged": "odrl:dateTime"}}),
+        (CLEAN.replace("Note", "Party"), "both 'Actor' and 'Party'", {"columns": {"Party": "-"}}),
+        (CLEAN.replace("Modify", ""), "line 3: the row has no action", None),
+        (CLEAN.replace("2026-10-13T10:01:00", "46308.42"), "line 3: .*day number", None),
+        (CLEAN.replace("café", "a,b"), "line 2: the row has 8 cells", None),
+        (CLEAN.replace("café", '"open'), "line 2: a quotation mark", None),
+    ],
+)
+def test_what_cannot_be_read_names_its_place_and_its_cure(content, cause, settled_by):
+    with pytest.raises(InputError, match=f"log.csv.*{cause}"):
+        evaluated(content)
+    if settled_by:
+        assert evaluated(content, **settled_by).events == 4
+
+
+def test_a_unit_and_a_missing_party_column_warn_once():
+    (warning,) = evaluated(CLEAN.replace("500", "500 dpi").replace("Book,null", "Book,600 dpi")).warnings
+    assert "'Resolution'" in warning and "'dpi'" in warning
+    assert "--column NAME=party" in evaluated(CLEAN.replace("Actor", "Person")).warnings[0]
+
+
+def test_a_short_name_that_could_mean_two_terms_is_an_error():
+    policy = turtle("ex:p odrl:permission [ odrl:target ex:Book, <http://other.example/Book> ] .")
+    with pytest.raises(InputError, match="could mean"):
+        evaluated(CLEAN, policy)
+
+
+@pytest.mark.parametrize(
+    ("operator", "operand", "cell", "holds"),
+    [
+        ("eq", '"1.10"', "1.1", False),
+        ("eq", '"1.10"', "1.10", True),
+        ("eq", "1.1", "1.10", True),
+        ("lteq", '"400"', "1000", False),
+        ("eq", "1234.5", '"1,234.50"', True),
+        ("eq", "true", "TRUE", True),
+        ("eq", '"true"', "true", True),
+        ("eq", '"NA"', "NA", True),
+        ("eq", "ex:Research", "research", True),
+        ("isAllOf", '"a", "b"', "a|b", True),
+        ("lt", '"2026-03-02"', "1 March 2026", True),
+        ("neq", '"x"', "null", False),
+    ],
+)
+def test_a_cell_is_read_as_its_operands_kind(operator, operand, cell, holds):
+    assert evaluated(f"time,action,f\n2026-03-01,read,{cell}\n", only_if("ex:f", operator, operand)).valid == holds
+
+
+def test_the_order_of_simultaneous_rows_changes_no_verdict():
+    policy = turtle(QUOTA + " ex:policy odrl:permission [ odrl:assignee ex:d ] .")
+    counts = set()
+    for shift in range(4):
+        names = "abcd"[shift:] + "abcd"[:shift]
+        counts.add(
+            evaluated(
+                "time,action,party\n" + "".join(f"2026-03-01,read,{name}\n" for name in names), policy
+            ).violation_count
+        )
+    assert len(counts) == 1
+
+
+def test_rdflib_parses_a_table_through_the_entry_point(run):
+    table, policy = LIBRARY / "events.csv", LIBRARY / "policy.ttl"
+    graph = rdflib.Graph().parse(table, format="oval-csv")
+    assert isomorphic(graph, rdflib.Graph().parse(data=run("convert", table).stdout))
+    assert oval_rdf.evaluate(policy, graph).violation_count == 2
+    assert (None, None, rdflib.URIRef(EX + "Bob")) in rdflib.Graph().parse(table, format="oval-csv", policy=policy)

@@ -1,0 +1,202 @@
+"""The HTTP service, as a real process on loopback."""
+
+import json
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import httpx
+import pytest
+import rdflib
+
+import oval_rdf
+from oval_rdf import Document
+from tests import servers
+from tests.cases import PROLOGUE
+from tests.samples import LIBRARY, QUOTA, REMEDY, ROOT, at, triples
+
+pytest.importorskip("fastapi", reason="the server extra is not installed")
+pytestmark = pytest.mark.slow
+BODY = {"policy": (LIBRARY / "policy.ttl").read_text(), "events": (LIBRARY / "events.ttl").read_text()}
+READ = {"action": "read"}
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with servers.service(tmp_path_factory.mktemp("service"), "--max-body", "1") as client:
+        yield client
+
+
+def detail(response, status):
+    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json")
+    return response.json()["detail"]
+
+
+def test_stateless_routes(service):
+    assert (
+        service.post("/evaluate", json=BODY).json()
+        == oval_rdf.evaluate(LIBRARY / "policy.ttl", LIBRARY / "events.ttl").to_dict()
+    )
+    request = {"action": "read", "party": "Alice", "asset": "Book", "pages": 7, "time": "2026-11-01"}
+    assert service.post("/decide", json=BODY | {"request": request}).json()["decision"] == "permit"
+    assert service.post("/decide", json={"policy": BODY["policy"], "request": request}).json()["decision"] == "deny"
+    assert service.post("/validate", json=BODY).json()["valid"]
+    assert "rules/permission-reading.rq" in service.post("/compile", json={"policy": BODY["policy"]}).json()["files"]
+    assert "/monitors/{name}/decide" in service.get("/openapi.json").json()["paths"]
+    assert 'oval_requests_total{method="POST",route="/evaluate",status="200"}' in service.get("/metrics").text
+
+
+def test_content_negotiation(service):
+    for media_type in ("text/turtle", "application/ld+json"):
+        response = service.post("/evaluate", json=BODY, headers={"Accept": f"application/json;q=0.2, {media_type}"})
+        assert len(rdflib.Graph().parse(data=response.text, format=response.headers["content-type"].split(";")[0])) > 30
+    assert "<h1>Violated</h1>" in service.post("/evaluate", json=BODY, headers={"Accept": "text/html,*/*"}).text
+    assert "text/turtle" in detail(service.post("/evaluate", json=BODY, headers={"Accept": "image/png"}), 406)
+
+
+def test_errors_are_problem_details(service):
+    assert "policy line" in detail(service.post("/evaluate", json=BODY | {"policy": "@prefix oops"}), 422)
+    assert "events" in detail(service.post("/evaluate", json={"policy": ""}), 422)
+    assert "limit" in detail(service.post("/evaluate", json=BODY | {"events": " " * 2**21}), 413)
+    assert "nobody" in detail(service.get("/monitors/nobody/report"), 404)
+    assert "name" in detail(service.put("/monitors/.hidden", content="x"), 422)
+
+
+def test_it_opens_nothing_that_a_request_names_and_takes_no_sparql(service):
+    asked = []
+    with servers.stand_in(lambda request: asked.append(request.path) or (200, {}, b"{}")) as url:
+        for policy in (
+            str(LIBRARY / "policy.ttl"),
+            f"{url}/policy.ttl",
+            {"@context": f"{url}/context", "permission": {}},
+        ):
+            detail(service.post("/evaluate", json=BODY | {"policy": policy}), 422)
+    assert not asked
+    for option in ("queries", "mapping", "contexts", "scheduler"):
+        assert option in detail(service.post("/evaluate", json=BODY | {"options": {option: "x"}}), 422)
+
+
+def test_a_foreign_page_cannot_drive_it(service):
+    for headers in (
+        {"Origin": "https://foreign.example"},
+        {"Origin": "null"},
+        {"Host": "foreign.example"},
+        {"Sec-Fetch-Site": "cross-site"},
+    ):
+        detail(service.post("/evaluate", json=BODY, headers=headers), 403)
+    assert service.post("/evaluate", json=BODY, headers={"Origin": str(service.base_url)}).status_code == 200
+
+
+def test_a_token_is_needed_beyond_loopback_and_then_guards_the_routes(run, tmp_path):
+    answer = run("serve", "--host", "service.invalid", "--data", tmp_path)
+    assert answer.exit_code == 2 and "OVAL_RDF_SERVICE_TOKEN" in answer.stderr
+    with servers.service(tmp_path, env=os.environ | {"OVAL_RDF_SERVICE_TOKEN": "open-sesame"}) as service:
+        statuses = [
+            service.get("/monitors", headers={"Authorization": f"Bearer {token}"}).status_code
+            for token in ("wrong", "open-sesame")
+        ]
+        assert (statuses, service.get("/metrics").status_code) == ([401, 200], 401)
+
+
+def test_the_life_of_a_monitor(service):
+    policy = PROLOGUE + REMEDY
+    assert [service.put("/monitors/life", content=each).status_code for each in (policy, policy, PROLOGUE + QUOTA)] == [
+        201,
+        200,
+        409,
+    ]
+    first = triples(1, "distribute")
+    assert service.post("/monitors/life/events", content=first).json()["status"] == "pending"
+    rows = "time,action\n" + f"{at(2)},inform\n" * 500
+    assert service.post("/monitors/life/events", json={"events": rows}).json()["status"] == "compliant"
+    assert [service.post("/monitors/life/events", content=retry).json()["events"] for retry in (first, rows)] == [
+        501,
+        501,
+    ]
+    assert "older than" in detail(service.post("/monitors/life/events", content=triples(0)), 409)
+    state = Document(service.get("/monitors/life/state").text)
+    assert (
+        oval_rdf.Monitor(Document(policy), state=state).result().to_dict()
+        == service.get("/monitors/life/report").json()
+    )
+    assert [service.delete("/monitors/life").status_code for _ in range(2)] == [204, 404]
+
+
+def test_concurrent_clients_lose_nothing_and_exceed_no_quota(service):
+    service.put("/monitors/busy", json={"policy": PROLOGUE + QUOTA})
+    service.put("/monitors/fed", json={"policy": PROLOGUE + REMEDY, "lateness": "PT1H"})
+    with ThreadPoolExecutor(16) as pool:
+        decisions = list(
+            pool.map(
+                lambda _: service.post("/monitors/busy/decide?record=true", json=READ).json()["decision"], range(60)
+            )
+        )
+        list(
+            pool.map(
+                lambda n: service.post("/monitors/fed/events", content=triples(n % 30)).raise_for_status(), range(60)
+            )
+        )
+    assert (decisions.count("permit"), service.get("/monitors/fed/report").json()["events"]) == (3, 30)
+    audit = oval_rdf.evaluate(Document(PROLOGUE + QUOTA), Document(service.get("/monitors/busy/decisions").text))
+    assert (audit.valid, audit.events) == (True, 3)
+
+
+def test_a_retried_decision_counts_once(service):
+    service.put("/monitors/retry", content=PROLOGUE + QUOTA)
+    url, headers = "/monitors/retry/decide?record=true", {"Idempotency-Key": "k1"}
+    assert {service.post(url, json=READ, headers=headers).json()["decision"] for _ in range(5)} == {"permit"}
+    assert service.get("/monitors/retry/report").json()["events"] == 1
+    detail(service.post(url, json={"action": "sell"}, headers=headers), 409)
+
+
+def test_what_was_acknowledged_survives_kill_9(tmp_path):
+    acknowledged = []
+
+    def record_until_killed(service):
+        with suppress(httpx.TransportError):
+            for _ in range(2000):
+                acknowledged.append(service.post("/monitors/m/decide?record=true", json=READ).raise_for_status())
+
+    for round_number in range(1, 4):
+        with servers.service(tmp_path) as service, ThreadPoolExecutor(4) as pool:
+            service.put("/monitors/m", content=PROLOGUE + REMEDY).raise_for_status()
+            if round_number == 1:
+                service.post(
+                    "/monitors/m/events", content=triples(1, "delete", 0).replace("2026", "2020")
+                ).raise_for_status()
+            report = service.get("/monitors/m/report").json()
+            logged = oval_rdf.evaluate(Document(PROLOGUE + REMEDY), tmp_path / "data/monitors/m/decisions.nt").events
+            assert report["violation_count"] == 1
+            assert len(acknowledged) <= logged == report["events"] - 1 <= len(acknowledged) + 4 * (round_number - 1)
+            for _ in range(4):
+                pool.submit(record_until_killed, service)
+            servers.wait_until(lambda goal=40 * round_number: len(acknowledged) > goal)
+            service.process.kill()
+
+
+def test_a_long_evaluation_is_cut_off_and_stalls_no_decision(tmp_path):
+    endless = "".join(f"ex:c{n} rdfs:subClassOf ex:c{n + 1} ." for n in range(3000))
+    body = BODY | {"knowledge": PROLOGUE + endless, "options": {"reasoning": "owl-rl"}}
+    with servers.service(tmp_path, "--timeout", "6") as service, ThreadPoolExecutor(2) as pool:
+        service.put("/monitors/m", content=PROLOGUE + QUOTA)
+        long = [pool.submit(service.post, "/evaluate", json=body) for _ in range(2)]
+        assert (
+            service.post("/decide", json={"policy": PROLOGUE + QUOTA, "request": READ}).json()["decision"] == "permit"
+        )
+        assert service.post("/monitors/m/decide", json=READ).json()["decision"] == "permit"
+        assert not any(each.done() for each in long)
+        assert all("limit of 6 s" in detail(each.result(), 503) for each in long)
+        assert service.post("/evaluate", json=BODY).status_code == 200
+
+
+def test_data_of_format_1_still_opens_and_newer_data_is_refused(tmp_path):
+    shutil.copytree(ROOT / "tests" / "formats" / "1" / "service", tmp_path / "data")
+    newer = shutil.copytree(tmp_path / "data/monitors/quota", tmp_path / "data/monitors/newer") / "monitor.json"
+    newer.write_text(json.dumps(json.loads(newer.read_text()) | {"format": 2}))
+    with servers.service(tmp_path) as service:
+        assert [service.post("/monitors/quota/decide?record=true", json=READ).json()["decision"] for _ in range(2)] == [
+            "permit",
+            "deny",
+        ]
+        assert "newer" in detail(service.get("/monitors/newer/report"), 500)
