@@ -39,7 +39,7 @@ def needed_features(program: Program) -> list[dict[str, Any]]:
 
 def notes(program: Program) -> Iterator[str]:
     for left in sorted(_NOT_MEASURED & program.vocabulary.constraints.keys()):
-        yield f"odrl:{short(left)} is not measured: it is read from the event like any feature, so the log must supply it"
+        yield f"odrl:{short(left)} is not measured: it is read from the event like any feature, so supply it"
     knowledge = program.setting.knowledge
     assets = {asset for rule in program.rules for asset in rule.assets if asset.terms and asset.terms[0].endswith("/")}
     for iri in sorted({asset.terms[0] for asset in assets if not knowledge.containers("asset", asset)}):

@@ -28,9 +28,8 @@ def policy(
     consequences: Annotated[int, typer.Option(min=0, help="For each duty and obligation.")] = 0,
     min_constraints: Annotated[int, typer.Option(min=0, help="On each rule, action, party and asset.")] = 0,
     max_constraints: Annotated[int, typer.Option(min=0)] = 2,
-    pool: Annotated[
-        int, typer.Option(min=1, help="How many actions, parties, assets and left operands there are.")
-    ] = 10,
+    pool: Annotated[int, typer.Option(min=1, help="How many actions, parties and assets there are.")] = 10,
+    features: Annotated[int, typer.Option(min=1, help="How many left operands there are.")] = 10,
     seed: Seed = 0,
     output: OutputOption = None,
 ) -> int:
@@ -42,7 +41,16 @@ def policy(
             f"{output}: a generated policy is Turtle; name it .ttl, and 'convert' it if you need another syntax"
         )
     shape = Shape(
-        permissions, prohibitions, obligations, duties, remedies, consequences, min_constraints, max_constraints, pool
+        permissions,
+        prohibitions,
+        obligations,
+        duties,
+        remedies,
+        consequences,
+        min_constraints,
+        max_constraints,
+        pool,
+        features,
     )
     emit(policy_turtle(shape, seed), output, "turtle")
     return 0

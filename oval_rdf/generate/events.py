@@ -47,9 +47,7 @@ class LogMaker:
         opening = self._opening()
         violating = round(amount * share)
         if len(opening) > amount:
-            raise InputError(
-                f"the policy's duties and obligations take {len(opening)} events; ask for more, or --unchecked"
-            )
+            raise InputError(f"its duties and obligations take {len(opening)} events; ask for more, or --unchecked")
         yield from opening
         for first in range(len(opening), amount, _BATCH):
             wanted = {}

@@ -37,7 +37,8 @@ class Shape:
     consequences: int = 0  # for each duty and obligation
     min_constraints: int = 0  # on each rule, and on each of its action, party and asset
     max_constraints: int = 2
-    pool: int = 10  # of actions, of parties, of assets and of left operands
+    pool: int = 10  # of actions, of parties and of assets
+    features: int = 10  # left operands
 
 
 class _Rule(NamedTuple):
@@ -68,16 +69,16 @@ class _Author:
         # Actions that include one another would make rules overlap unseen.
         actions = sorted(iri.removeprefix(ODRL) for iri in within_use if iri.startswith(ODRL))
         self._pools = {
-            "action": self._pool(actions, "action"),
+            "action": self._pool(actions, "action", shape.pool),
             "party": [f"ex:party{number}" for number in range(1, shape.pool + 1)],
             "asset": [f"ex:asset{number}" for number in range(1, shape.pool + 1)],
-            "feature": self._pool(list(_FEATURES), "feature"),
+            "feature": self._pool(list(_FEATURES), "feature", shape.features),
         }
         self._needed: dict[str | int, list[_Deed]] = {}  # by action: events that no prohibition may match
 
-    def _pool(self, standard: list[str], kind: str) -> list[str]:
-        names = [f"odrl:{name}" for name in self._random.sample(standard, min(self._shape.pool, len(standard)))]
-        return names + [f"ex:{kind}{number}" for number in range(len(names) + 1, self._shape.pool + 1)]
+    def _pool(self, standard: list[str], kind: str, size: int) -> list[str]:
+        names = [f"odrl:{name}" for name in self._random.sample(standard, min(size, len(standard)))]
+        return names + [f"ex:{kind}{number}" for number in range(len(names) + 1, size + 1)]
 
     def _deed(self) -> _Deed:
         return {scope: self._random.choice(self._pools[scope]) for scope in _PROPERTIES}

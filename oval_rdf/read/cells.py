@@ -44,7 +44,7 @@ class CellReader:
             for operand in each.operands
             if operand.sort == "numeral"
         }
-        self._takes_sets = any(each.operator in _SET_OPERATORS for each in constraints)
+        self._takes_sets = self._only_amounts or any(each.operator in _SET_OPERATORS for each in constraints)
         self._related = vocabulary.related.get(feature, frozenset())
         self._by_name: dict[str, list[str]] = {}
         for iri in self._related:

@@ -30,7 +30,9 @@ class Choices(Strict):
     at: str | None = None
     agreed_at: str | None = None
     max_violations: Annotated[int, Field(ge=0)] | Literal["all"] = 1000
-    pods: list[str] = Field(default=[], description="Origins at which a rule on a container covers all under it. Never opened.")
+    pods: list[str] = Field(
+        default=[], description="Origins at which a rule on a container covers all under it. Never opened."
+    )
     columns: dict[str, str] = {}
     date_order: Literal["dmy", "mdy"] | None = None
     decimal_mark: Literal[".", ","] | None = None
@@ -69,7 +71,9 @@ class ValidateBody(Background):
 
 
 class MonitorBody(PolicyBody):
-    lateness: str | None = Field(default=None, description="How long before the newest event others may still arrive: PT5M.")
+    lateness: str | None = Field(
+        default=None, description="How long before the newest event others may still arrive: PT5M."
+    )
 
 
 def documents(given: object, name: str) -> list[Document]:

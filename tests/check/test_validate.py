@@ -37,13 +37,15 @@ def test_it_says_what_a_policy_means_and_needs(run):
             "can never be used",
         ),
         (
-            f"ex:p odrl:permission [ {READ} ; odrl:constraint {WHEN.format('gt', '2090-01-01')}, {WHEN.format('lt', '2090-01-02')} ] .",
+            f"ex:p odrl:permission [ {READ} ; odrl:constraint {WHEN.format('gt', '2090-01-01')}, "
+            f"{WHEN.format('lt', '2090-01-02')} ] .",
             "empty date range",
         ),
         (f"ex:p odrl:permission [ {READ} ; odrl:constraint {WHEN.format('lt', '2020-01-01')} ] .", "that is past"),
         ("ex:p odrl:permission [ odrl:action odrl:raed ; odrl:target ex:x ] .", "did you mean odrl:read?"),
         (
-            f'ex:p odrl:permission [ {READ} ; odrl:constraint [ odrl:leftOperand odrl:purpos ; odrl:operator odrl:eq ; odrl:rightOperand "a" ] ] .',
+            f"ex:p odrl:permission [ {READ} ; odrl:constraint "
+            '[ odrl:leftOperand odrl:purpos ; odrl:operator odrl:eq ; odrl:rightOperand "a" ] ] .',
             "did you mean odrl:purpose?",
         ),
     ],

@@ -123,7 +123,8 @@ DECISIONS = {
         "--party urn:other",
     ),
     "field/duo-dpv/DUO_0000007.ttl": (
-        "--action use --asset TemplateDataset --feature purpose=DS --feature Disease=MONDO_0000001 --feature Disease=TemplateDisease",
+        "--action use --asset TemplateDataset --feature purpose=DS "
+        "--feature Disease=MONDO_0000001 --feature Disease=TemplateDisease",
         "--action sell",
     ),
     "field/edc-connector/policy.json": ("--action play --asset http://example.com/asset:9898.movie", "--action sell"),
@@ -147,7 +148,10 @@ DECISIONS = {
         f"--action create --party {OWNER} --asset http://localhost:3000/alice/other/new.txt --pod http://localhost:3000/",
         "--asset http://localhost:3000/alice/other/../secret",
     ),
-    "w3c-model/example-14.jsonld": ("--action print --asset document:1234 --feature resolution=1200", "--action read"),
+    "w3c-model/example-14.jsonld": (
+        "--action print --asset http://example.com/document:1234 --feature resolution=1200",
+        "--action read",
+    ),
 }
 
 

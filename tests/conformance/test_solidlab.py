@@ -9,6 +9,18 @@ EX = Namespace("http://example.org/")
 DIFFERENT_BY_DEFAULT = {"059", "060", "065"}
 
 
+def relink(case):
+    """This expected report links three premises that it never describes, and describes three that it never links."""
+    dangling = [
+        (rule, each) for rule, each in case.subject_objects(REPORT.premiseReport) if (each, None, None) not in case
+    ]
+    orphans = [each for each in case.subjects(REPORT.satisfactionState) if (None, None, each) not in case]
+    assert len(dangling) == len(orphans) == 3
+    for (rule, missing), orphan in zip(dangling, orphans, strict=True):
+        case.remove((rule, REPORT.premiseReport, missing))
+        case.add((rule, REPORT.premiseReport, orphan))
+
+
 @pytest.fixture(scope="module")
 def suite(shared):
     """For each case its number, its three files, and the graph with its expected report."""
@@ -19,6 +31,8 @@ def suite(shared):
     found = []
     for path in sorted((folder / "test_cases").iterdir()):
         case = Graph().parse(path)
+        if path.name.startswith("testcase-065"):
+            relink(case)
         named = (next(case.objects(None, EX[part])) for part in ("policy", "request", "sotw"))
         files = [next(file for file, graph in graphs.items() if (node, RDF.type, None) in graph) for node in named]
         found.append((path.name.split("-")[1], files, case))

@@ -10,20 +10,24 @@ from tests.samples import LIBRARY, QUOTA, REMEDY, at, event, triples, turtle
 
 SOTW = "@prefix sotw: <https://w3id.org/force/sotw#> . "
 POLICY = turtle(
-    """ex:p odrl:permission ex:study . ex:study odrl:action odrl:read ; odrl:assignee ex:alice ; odrl:target ex:x, ex:y ;
-    odrl:constraint [ odrl:leftOperand odrl:purpose ; odrl:operator odrl:eq ; odrl:rightOperand ex:research ],
+    """ex:p odrl:permission ex:study . ex:study odrl:action odrl:read ; odrl:assignee ex:alice ;
+    odrl:target ex:x, ex:y ; odrl:constraint
+        [ odrl:leftOperand odrl:purpose ; odrl:operator odrl:eq ; odrl:rightOperand ex:research ],
         [ odrl:leftOperand odrl:dateTime ; odrl:operator odrl:lt ; odrl:rightOperand "2020-01-01" ] ."""
 )
 EQ = "[ odrl:leftOperand odrl:{} ; odrl:operator odrl:eq ; odrl:rightOperand {} ]"
-PARAMETERS = 'sotw:requestParameter [ sotw:describesFeature sotw:Purpose ; sotw:value ex:research ], [ sotw:describesFeature sotw:{} ; sotw:value "2019-01-01" ] .'
+PARAMETERS = """sotw:requestParameter [ sotw:describesFeature sotw:Purpose ; sotw:value ex:research ],
+    [ sotw:describesFeature sotw:{} ; sotw:value "2019-01-01" ] ."""
 REQUESTS = {
-    "event": 'ex:e oval:action odrl:read ; oval:party ex:alice ; oval:asset ex:x ; odrl:purpose ex:research ; oval:time "2019-01-01" .',
-    "odrl": "ex:q a odrl:Request ; odrl:permission [ odrl:action odrl:read ; odrl:assignee ex:alice ; odrl:target ex:y, ex:x ; "
+    "event": "ex:e oval:action odrl:read ; oval:party ex:alice ; oval:asset ex:x ; "
+    'odrl:purpose ex:research ; oval:time "2019-01-01" .',
+    "odrl": "ex:q a odrl:Request ; odrl:permission [ odrl:action odrl:read ; odrl:assignee ex:alice ; "
+    "odrl:target ex:y, ex:x ; "
     f"odrl:constraint {EQ.format('purpose', 'ex:research')}, {EQ.format('dateTime', json.dumps('2019-01-01'))} ] .",
-    "evaluated": f"{SOTW} [] sotw:evaluatedAction odrl:read ; sotw:evaluatedParty ex:alice ; sotw:evaluatedTarget ex:x ; "
-    + PARAMETERS.format("CurrentXSDDateTime"),
-    "requested": f"{SOTW} [] sotw:requestedAction odrl:read ; sotw:requestingParty ex:alice ; sotw:requestedTarget ex:x ; "
-    + PARAMETERS.format("TemporalData"),
+    "evaluated": f"{SOTW} [] sotw:evaluatedAction odrl:read ; sotw:evaluatedParty ex:alice ; "
+    "sotw:evaluatedTarget ex:x ; " + PARAMETERS.format("CurrentXSDDateTime"),
+    "requested": f"{SOTW} [] sotw:requestedAction odrl:read ; sotw:requestingParty ex:alice ; "
+    "sotw:requestedTarget ex:x ; " + PARAMETERS.format("TemporalData"),
 }
 
 
@@ -81,7 +85,8 @@ def test_the_parts_of_a_request_share_a_quota_and_cannot_pay_for_each_other():
 
     assert [Monitor(turtle(QUOTA)).decide(asking(*["read"] * n)).permitted for n in (3, 4)] == [True, False]
     paid = turtle(
-        "ex:p odrl:permission [ odrl:action odrl:pay ], [ odrl:action odrl:read ; odrl:duty [ odrl:action odrl:pay ] ] ."
+        "ex:p odrl:permission [ odrl:action odrl:pay ], "
+        "[ odrl:action odrl:read ; odrl:duty [ odrl:action odrl:pay ] ] ."
     )
     assert not Monitor(paid).decide(asking("pay", "read"))
 

@@ -170,7 +170,8 @@ def test_activitystreams_as_a_document_and_as_lines():
 
 def test_a_policy_may_name_an_activitys_type_itself():
     policy = turtle(
-        "ex:p odrl:permission [ odrl:action odrl:use ] ; odrl:prohibition [ odrl:action <https://www.w3.org/ns/activitystreams#Create> ] ."
+        "ex:p odrl:permission [ odrl:action odrl:use ] ; "
+        "odrl:prohibition [ odrl:action <https://www.w3.org/ns/activitystreams#Create> ] ."
     )
     assert [kinds(oval_rdf.evaluate(policy, Document(notification(kind)))) for kind in ("Create", "Update")] == [
         ["prohibited"],

@@ -199,7 +199,8 @@ def test_the_slips_of_the_w3c_context_are_undone_in_expanded_form_too():
         '{"permission": {"action": "use"}, "prohibition": {"action": "read"}, "prohibition": {"action": "print"}}',
         '{"permission": {"action": "use"}, "@prohibition": {"action": "read"}}',
         '{"permission": {"action": "use"}, "prohibition": {"@id": "no {way}", "action": "odrl:read"}}',
-        '{"@context": {"o": "https://www.w3.org/ns/odrl/2/"}, "o:permission": {}, "o:prohibition": {"o:action": "o:read"}}',
+        '{"@context": {"o": "https://www.w3.org/ns/odrl/2/"}, "o:permission": {}, '
+        '"o:prohibition": {"o:action": "o:read"}}',
     ],
 )
 def test_json_ld_loses_no_prohibition(text):
@@ -208,7 +209,7 @@ def test_json_ld_loses_no_prohibition(text):
 
 def test_an_unknown_context_is_never_fetched(write):
     policy = Document('{"@context": "https://contexts.example/c", "may": {"action": "read"}}')
-    with pytest.raises(InputError, match="--context https://contexts.example/c=FILE"):
+    with pytest.raises(InputError, match=r"--context https://contexts\.example/c=FILE"):
         Monitor(policy)
     copy = write("c.json", json.dumps({"@context": [CONTEXT, {"may": "odrl:permission"}]}))
     assert permits(policy, options={"contexts": {"https://contexts.example/c": copy}})

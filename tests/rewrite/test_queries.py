@@ -32,7 +32,8 @@ ALL_READS = f"SELECT ?event {{ ?event <{OVAL}action> <http://www.w3.org/ns/odrl/
 def test_a_policys_text_stays_data(text):
     literal = json.dumps(text)
     policy = turtle(
-        f"ex:p odrl:permission [ odrl:constraint [ odrl:leftOperand ex:service ; odrl:operator odrl:eq ; odrl:rightOperand {literal} ] ] ."
+        f"ex:p odrl:permission [ odrl:constraint [ odrl:leftOperand ex:service ; "
+        f"odrl:operator odrl:eq ; odrl:rightOperand {literal} ] ] ."
     )
     for value, is_valid in ((literal, True), ('"other"', False)):
         log = turtle(f'ex:e oval:time "2026-03-01" ; oval:action odrl:read ; ex:service {value} .', "log.ttl")

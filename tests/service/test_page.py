@@ -13,7 +13,8 @@ pytest.importorskip("fastapi", reason="the server extra is not installed")
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
 pytestmark = pytest.mark.slow
 MARKUP = "</pre><img src=x onerror=\"document.title='hacked'\"><script>document.title='hacked'</script>"
-POLICY = f"ex:p odrl:permission [ odrl:constraint [ odrl:leftOperand ex:f ; odrl:operator odrl:eq ; odrl:rightOperand {json.dumps(MARKUP)} ] ] ."
+POLICY = f"""ex:p odrl:permission [ odrl:constraint
+    [ odrl:leftOperand ex:f ; odrl:operator odrl:eq ; odrl:rightOperand {json.dumps(MARKUP)} ] ] ."""
 
 
 @pytest.fixture(scope="module")
@@ -75,5 +76,6 @@ def test_the_report_is_one_file_that_shows_markup_as_text_and_prints(page, run, 
     page.goto((tmp_path / "report.html").as_uri())
     assert page.locator("h2").all_inner_texts() == ["Timeline", "Violations", "Still owed", "Rules", "Warnings"]
     assert MARKUP in page.inner_text(".rule.permission")
-    assert (page.locator(".mark").count(), page.locator("img, script").count()) == (3, 0)
+    # Of the three violations, two are too close in time for a mark each.
+    assert (page.locator(".mark").count(), page.locator("img, script").count()) == (2, 0)
     assert page.pdf().startswith(b"%PDF")
