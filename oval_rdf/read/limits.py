@@ -1,4 +1,4 @@
-"""Limits on input, far above real use. docs/input.md lists them."""
+"""Limits on input, far above real use. docs/policies.md lists them."""
 
 DOCUMENT_BYTES = 256 * 2**20  # a document that is read whole: a policy, knowledge, JSON-LD, RDF/XML
 LINE_BYTES = 16 * 2**20  # one line of a log

@@ -1,0 +1,50 @@
+"""The manual's commands do what it says."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.samples import ROOT
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture
+def shell(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    return lambda *command: subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+
+
+def test_the_readmes_first_command_prints_what_it_shows(shell):
+    answer = shell("sh", "-c", blocks("README.md", "sh")[0].rpartition(".venv/bin/")[2])
+    assert answer.stdout.split() == blocks("README.md", "text")[0].split()
+
+
+def test_the_readmes_other_examples_run(shell):
+    answer = shell("sh", "-c", blocks("README.md", "sh")[2])
+    assert "error" not in answer.stderr
+    assert all(text in answer.stdout for text in ("well-formed: 0 errors", "oval:Pending", "\npermit\n", "compiled/valid.rq"))
+    (code,) = blocks("README.md", "python")
+    assert shell(sys.executable, "-c", code).stdout.splitlines() == re.findall("  # (.*)", code)
+
+
+def test_editing_a_rule_changes_the_verdict(shell):
+    (script,) = blocks("docs/queries.md", "sh")
+    printed = shell("sh", "-c", script).stdout.splitlines()
+    expected = re.findall("^# (.*)", script, re.MULTILINE)
+    assert [line for line in printed if not line.startswith("compiled/")] == expected
+    assert len(set(expected)) == 2
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
