@@ -1,9 +1,11 @@
 """What all tests share: skipping with a reason, which CI turns into failing."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer
 from hypothesis import HealthCheck, Phase, settings
 from typer.testing import CliRunner
 
@@ -40,9 +42,14 @@ def pytest_runtest_makereport(item, call):
     return report
 
 
+_built_command = cache(typer.main.get_command)
+
+
 @pytest.fixture
-def run():
+def run(monkeypatch):
     """Runs the command in this process, and gives its exit_code, stdout and stderr."""
+    # Typer would build the command anew for each call.
+    monkeypatch.setattr(typer.testing, "_get_command", _built_command)
     return lambda *arguments, input=None: CliRunner().invoke(app, [str(each) for each in arguments], input=input)
 
 

@@ -27,7 +27,9 @@ def evaluated(case, **options):
     return oval_rdf.evaluate(policy_document(case), log_document(case.events), **options_of(case), jobs=1, **options)
 
 
-@pytest.mark.parametrize("tuning", TUNINGS)
+@pytest.mark.parametrize(
+    "tuning", ["default", *(pytest.param(name, marks=pytest.mark.slow) for name in list(TUNINGS)[1:])]
+)
 @settings(max_examples=250)
 @given(cases)
 def test_engine_agrees_with_reference(tuning, case):

@@ -31,7 +31,9 @@ def test_the_readmes_first_command_prints_what_it_shows(shell):
 def test_the_readmes_other_examples_run(shell):
     answer = shell("sh", "-c", blocks("README.md", "sh")[2])
     assert "error" not in answer.stderr
-    assert all(text in answer.stdout for text in ("well-formed: 0 errors", "oval:Pending", "\npermit\n", "compiled/valid.rq"))
+    assert all(
+        text in answer.stdout for text in ("well-formed: 0 errors", "oval:Pending", "\npermit\n", "compiled/valid.rq")
+    )
     (code,) = blocks("README.md", "python")
     assert shell(sys.executable, "-c", code).stdout.splitlines() == re.findall("  # (.*)", code)
 

@@ -48,32 +48,36 @@ def monitor(
     ] = NoticeFormat.text,
 ) -> int:
     """Follow a stream, and print each violation and each change of status."""
-    from oval_rdf.follow.steps import advance
+    from oval_rdf.follow.steps import Notice, advance
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     compiled = shared.compiled(policy, source)
     tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
     warn(compiled.warnings)
-    status, told = None, set(compiled.warnings)
+    now, told = tracker.assessment(), set(compiled.warnings)
     with closing(_follower(source, compiled, interval, once=once)) as follower:
+        emit([_status(now, format)], None, format)
         while not follower.is_exhausted:
             with tracker.writing() as stream:
-                outcome = advance(stream, follower, shared.options.at)
+                notices: list[Notice] = []
+                # Another writer may have changed the status meanwhile.
+                if (found := tracker.assessment()).status != now.status:
+                    notices.append(found)
+                if step := follower.step(json.loads(stream.cursors.get(follower.key, "{}"))):
+                    notices += advance(stream, step, follower.key, shared.options.at)
                 now = tracker.assessment()
                 # Notices go out before the state is saved, so a crash may repeat one but never loses one.
-                violations, warnings = outcome or ([], [])
-                notices = [_violation(each, format) for each in violations]
-                notices += [_status(now, format)] if now.status != status else []
-                emit(notices, None, format)
-                status = now.status
-            fresh = [
-                each for each in dict.fromkeys([*warnings, *(now.warnings if outcome else ())]) if each not in told
-            ]
-            warn(fresh)
-            told.update(fresh)
-            if not outcome and not follower.is_exhausted:
+                emit(
+                    (_violation(n, format) if isinstance(n, Violation) else _status(n, format) for n in notices),
+                    None,
+                    format,
+                )
+            if step:
+                warn(fresh := [each for each in dict.fromkeys([*step.warnings, *now.warnings]) if each not in told])
+                told.update(fresh)
+            elif not follower.is_exhausted:
                 follower.wait()
-    return 0 if status == "compliant" else 1
+    return 0 if now.status == "compliant" else 1
 
 
 def _follower(source: str, compiled: Compiled, interval: float | None, *, once: bool) -> "Follower":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from heapq import merge
 from itertools import chain, islice
 from math import inf
 
@@ -62,14 +63,10 @@ def extended(program: Program, books: Books, entries: Entries) -> Books:
     tallies = books.tallies.updated(changed)
     touched = {program.top[number] for _, number, _ in changed}
     owing = (top for top in touched if program.duties[top] or program.rules[top].role == "obligation")
-    findings = books.findings
-    is_full = program.listed is not None and len(findings) >= program.listed
-    if entries.findings and not (is_full and (not findings or findings[-1] < min(entries.findings))):
-        findings = tuple(sorted(chain(findings, entries.findings), key=_finding_order)[: program.listed])
     grown = Books(
         joined(books.events, entries.events),
         books.violations + entries.violations,
-        findings,
+        _listed(books.findings, sorted(entries.findings), program.listed),
         tallies,
         books.supplied if entries.supplied <= books.supplied else books.supplied | entries.supplied,
         books.debts,
@@ -79,8 +76,10 @@ def extended(program: Program, books: Books, entries: Entries) -> Books:
     return _with_debts(grown, {top: owed_under(program, tallies, top) for top in owing})
 
 
-def _finding_order(finding: Finding) -> tuple[int, str, str, int]:
-    return finding.time, finding.event, finding.kind, finding.rule
+def _listed(old: tuple[Finding, ...], new: list[Finding], most: int | None) -> tuple[Finding, ...]:
+    if new and old and new[0] < old[-1]:
+        return tuple(merge(old, new))[:most]
+    return old + tuple(new[: None if most is None else max(most - len(old), 0)])
 
 
 def entries_for(

@@ -60,7 +60,7 @@ def folder_files(program: Program, clock: int | None) -> dict[str, str]:
     policies, setting = program.policies, program.setting
     blocked = {program.rules[duty].id for duty in program.blocked}
     rules = dict(zip(rule_files(program.rules), program.rules, strict=True))
-    files = {path: query.text for path, query in zip(rules, program.queries, strict=True)}
+    files = {path: program.whole_query(number) for number, path in enumerate(rules)}
     files |= standalone_queries(policies, setting, blocked, clock)
     files["shapes.ttl"] = policy_shapes(policies, setting, blocked)
     manifest = Graph(MANIFEST)

@@ -92,13 +92,14 @@ def _answers(program: Program, lot: Lot, numbers: list[int]) -> Iterator[tuple[i
             edited_store = edited_store or _store_with_knowledge(program, lot.records)
             yield number, _run_edited(program, number, edited_store)
             continue
+        scoped = lot.has_scoped_features or not program.tuning.prune_features
         if query.longest_list > program.tuning.narrow_above:
             mentioned = mentioned or mentioned_terms(lot.records)
-            query = program.query_for(number, mentioned)
-        elif not lot.has_scoped_features and len(lot.records) >= program.tuning.lot_events:
-            query = program.unscoped_query(number)
+            text = program.generated(number, scoped=scoped, mentioned=mentioned).text
+        else:
+            text = program.whole_query(number) if scoped else query.text
         store = store or lot.store(program)
-        yield number, store.select(query.text)
+        yield number, store.select(text)
 
 
 def _each_named_once(records: list[Record]) -> list[Record]:

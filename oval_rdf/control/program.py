@@ -55,8 +55,9 @@ class Program:
         ]
         self.blocked = {n for n, rule in enumerate(self.rules) if rule.role == "duty" and rule.id in blocked_duties}
         self.overriders = self._overriders()
+        self._unscoped_setting = replace(setting, scoped=False)
         self.queries = [self._query(number) for number in range(len(self.rules))]
-        self._unscoped: dict[int, RuleQuery] = {}
+        self._whole: dict[int, str] = {}
         self.fitting = [self._fitting(rule) for rule in self.rules]
         self.has_containers = any(
             setting.knowledge.containers("asset", asset) for rule in self.rules for asset in rule.assets
@@ -71,18 +72,22 @@ class Program:
         self._build_index()
         self.telling_scope = min(SCOPES, key=self._share_fitted)
 
-    def query_for(self, number: int, mentioned: Set[str] | None = None) -> RuleQuery:
+    def generated(self, number: int, *, scoped: bool, mentioned: Set[str] | None = None) -> RuleQuery:
+        """Unless `scoped`, it lacks the branches that look for features of an event's action, party or asset."""
         parent = self.rules[self.parent[number]] if number in self.parent else None
-        return rule_query(self.rules[number], self.setting, parent, mentioned, self.tuning.narrow_above)
+        setting = self.setting if scoped else self._unscoped_setting
+        return rule_query(self.rules[number], setting, parent, mentioned, self.tuning.narrow_above)
 
-    def unscoped_query(self, number: int) -> RuleQuery:
-        """For events without scoped features: the query without the branches that look for those."""
-        if number not in self._unscoped:
-            self._unscoped[number] = rule_query(self.rules[number], replace(self.setting, scoped=False))
-        return self._unscoped[number]
+    def whole_query(self, number: int) -> str:
+        """The query as users see it. `queries` holds the shorter one, which serves most events."""
+        rule = self.rules[number]
+        if number not in self._whole:
+            is_whole = len(rule.conditions) == len(rule.constraints) or self.queries[number].edited
+            self._whole[number] = (self.queries[number] if is_whole else self.generated(number, scoped=True)).text
+        return self._whole[number]
 
     def _query(self, number: int) -> RuleQuery:
-        query, edit = self.query_for(number), self.edits.queries.get(self.rules[number].key)
+        query, edit = self.generated(number, scoped=False), self.edits.queries.get(self.rules[number].key)
         return replace(query, text=edit[1], edited=True) if edit else query
 
     def _overriders(self) -> dict[int, list[frozenset[int]]]:

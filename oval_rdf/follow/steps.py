@@ -3,11 +3,12 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, Protocol
 
 from oval_rdf.control.assessment import Assessment
 from oval_rdf.control.explaining import worded
-from oval_rdf.control.matching import match, row_order
+from oval_rdf.control.matching import Row, match, row_order
 from oval_rdf.control.stream import Stream
 from oval_rdf.model.event import Record
 from oval_rdf.model.result import Violation
@@ -37,31 +38,42 @@ class Follower(Protocol):
     def close(self) -> None: ...
 
 
-def advance(stream: Stream, follower: Follower, at: int | None) -> tuple[list[Violation], list[str]] | None:
-    """Takes the follower's next step. Gives the new violations, even beyond the listed ones, and new warnings."""
-    step = follower.step(json.loads(stream.cursors.get(follower.key, "{}")))
-    if step is None:
-        return None
-    program, before, notes = stream.program, Assessment(stream.program, stream.current, at), stream.notes
-    violations: list[Violation] = []
-    rows = match(program, step.records).rows()
+Notice = Violation | Assessment  # an assessment, when the status has changed
+
+
+def advance(stream: Stream, step: Step, key: str, at: int | None) -> list[Notice]:
+    """Takes a step. The notices hold every new violation, even beyond those that the state lists."""
+    notices: list[Notice] = []
+    rows = match(stream.program, step.records).rows()
     if rows:
         stream.refuse_if_late(rows[0].record)
+        before = Assessment(stream.program, stream.current, at)
         told = {finding.identity for finding in stream.withdraw(step.revised)}
-        known = {row.record.id for row in stream.window}
         rows = sorted(stream.unseen(rows), key=row_order)
-        if rows:
-            added = sorted(finding for finding in stream.trial(rows).added if finding.identity not in told)
-            violations = worded(program, added)
-            stream.record(rows)
+        for moment in _moments(stream, rows):
+            added = sorted(finding for finding in stream.trial(moment).added if finding.identity not in told)
+            stream.record(moment)
+            after = Assessment(stream.program, stream.current, at)
+            notices += [*worded(stream.program, added), *_newly_expired(before, after)]
+            notices += [after] if after.status != before.status else []
+            before = after
         still_open = {record.content for record in step.open_records}
-        step.cursor["open"] = [r.record.id for r in rows if r.record.id not in known and r.record.content in still_open]
+        step.cursor["open"] = [row.record.id for row in rows if still_open and row.record.content in still_open]
     stream.note(step.warnings)
-    stream.cursors[follower.key] = json.dumps(step.cursor, sort_keys=True)
-    after = Assessment(program, stream.current, at)
-    return [*violations, *_newly_expired(before, after)], [each for each in step.warnings if each not in notes]
+    stream.cursors[key] = json.dumps(step.cursor, sort_keys=True)
+    return notices
 
 
-def _newly_expired(before: Assessment, after: Assessment) -> Iterator[Violation]:
+def _moments(stream: Stream, rows: list[Row]) -> Iterator[list[Row]]:
+    """Instant by instant while the status can still change, and then all the rest at once."""
+    instants = groupby(rows, lambda row: row.record.time)
+    for _, simultaneous in instants:
+        moment = list(simultaneous)
+        yield moment + [row for _, later in instants for row in later] if stream.settled.violations else moment
+
+
+def _newly_expired(before: Assessment, after: Assessment) -> list[Violation]:
+    if after.clock is None or after.books.first_expiry > after.clock:
+        return []
     known = {violation.rule for violation in before.expired}
-    return (violation for violation in after.expired if violation.rule not in known)
+    return [violation for violation in after.expired if violation.rule not in known]

@@ -72,8 +72,8 @@ class LogMaker:
         for debt in Assessment(program, self._books).rule_states:
             if debt.owed or (debt.rule.role == "obligation" and debt.deontic != "Fulfilled"):
                 raise InputError(
-                    f"found no permitted event at {format_instant(self._start)} that fulfils {rule_mention(debt.rule)}, "
-                    "so no valid log; try --start, --permit-duties or --unchecked"
+                    f"found no permitted event at {format_instant(self._start)} that fulfils "
+                    f"{rule_mention(debt.rule)}, so no valid log; try --start, --permit-duties or --unchecked"
                 )
         return [row.record._replace(id=f"{EXAMPLE}event/{n}") for n, row in enumerate(rows, 1)]
 

@@ -32,7 +32,7 @@ class Vocabulary:
 
     def memory(self, topic: object) -> dict[Any, Any]:
         """Where a reader keeps what it has worked out with these terms, from one block to the next. It is bounded."""
-        if sum(map(len, self._memories.values())) + len(self._memories) > _REMEMBERED:
+        if sum(map(len, list(self._memories.values()))) + len(self._memories) > _REMEMBERED:
             self._memories.clear()
         return self._memories.setdefault(topic, {})
 

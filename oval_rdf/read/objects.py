@@ -64,17 +64,26 @@ def _term(slot: Slot, name: object, vocabulary: Vocabulary) -> str:
 
 
 def _features(scope: Scope | None, values: Mapping[object, object], vocabulary: Vocabulary) -> Iterator[Feature]:
+    known: dict[tuple[object, ...], Feature] = vocabulary.memory("objects")
     for key, given in values.items():
-        name = _term("feature", key, vocabulary)
-        if name.startswith(OVAL):
-            raise ValueError(f"{name} is not a feature; it has a field of its own")
         for thing in given if isinstance(given, list | set | frozenset) or type(given) is tuple else [given]:
-            if thing is None:
-                continue
-            try:
-                value = from_python(thing)
-                if value.kind == "iri":
-                    valid_iri(value.data)
-            except ValueError as error:
-                raise ValueError(f"{name}: {error}") from None
-            yield feature(scope, name, value)
+            # Of other types, equal things can be different values: True and 1, or an rdflib IRI and its text.
+            if type(thing) in (int, str):
+                if (scope, key, thing) not in known:
+                    known[scope, key, thing] = _feature(scope, key, thing, vocabulary)
+                yield known[scope, key, thing]
+            elif thing is not None:
+                yield _feature(scope, key, thing, vocabulary)
+
+
+def _feature(scope: Scope | None, key: object, thing: object, vocabulary: Vocabulary) -> Feature:
+    name = _term("feature", key, vocabulary)
+    if name.startswith(OVAL):
+        raise ValueError(f"{name} is not a feature; it has a field of its own")
+    try:
+        value = from_python(thing)
+        if value.kind == "iri":
+            valid_iri(value.data)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return feature(scope, name, value)

@@ -29,7 +29,7 @@ def templates() -> jinja2.Environment:
 
 
 def result_html(assessment: Assessment, *, with_queries: bool = False) -> str:
-    queries = [query.text for query in assessment.program.queries] if with_queries else None
+    queries = list(map(assessment.program.whole_query, range(len(assessment.program.rules)))) if with_queries else None
     return (
         templates()
         .get_template("result.html")

@@ -10,12 +10,15 @@ DIFFERENT_BY_DEFAULT = {"059", "060", "065"}
 
 
 def relink(case):
-    """This expected report links three premises that it never describes, and describes three that it never links."""
+    """This expected report links five premises that it never describes, and describes five that it never links."""
     dangling = [
         (rule, each) for rule, each in case.subject_objects(REPORT.premiseReport) if (each, None, None) not in case
     ]
     orphans = [each for each in case.subjects(REPORT.satisfactionState) if (None, None, each) not in case]
-    assert len(dangling) == len(orphans) == 3
+    assert len(dangling) == len(orphans) == 5
+    # The two constraints belong under the `and`, and the party, action and target under the rule.
+    dangling.sort(key=lambda link: (link[0], RDF.type, REPORT.ConstraintReport) in case)
+    orphans.sort(key=lambda each: (each, RDF.type, REPORT.ConstraintReport) in case)
     for (rule, missing), orphan in zip(dangling, orphans, strict=True):
         case.remove((rule, REPORT.premiseReport, missing))
         case.add((rule, REPORT.premiseReport, orphan))

@@ -144,6 +144,7 @@ def test_a_full_disk_leaves_the_old_state(tmp_path, monkeypatch):
     assert monitor.feed(event(1)).events == 2
 
 
+@pytest.mark.slow
 def test_of_concurrent_recorded_requests_exactly_the_quota_is_permitted(write, tmp_path):
     monitor = Monitor(turtle(QUOTA))
     with ThreadPoolExecutor(8) as pool:
@@ -162,6 +163,7 @@ def test_of_concurrent_recorded_requests_exactly_the_quota_is_permitted(write, t
     assert sorted(process.wait() for process in processes) == [0] * 3 + [1] * 5
 
 
+@pytest.mark.slow
 def test_two_writers_lose_none_of_each_others_events(write, run, tmp_path):
     policy, state = write("policy.ttl", REMEDY), tmp_path / "state.ttl"
     logs = [write(f"{n}.nt", triples(n)) for n in range(6)]

@@ -29,7 +29,9 @@ def batches_of(events, random, lateness):
         yield random.sample(batch + again, len(batch + again))
 
 
-@pytest.mark.parametrize("tuning", ["default", "all off", "tiny chunks"])
+@pytest.mark.parametrize(
+    "tuning", ["default", *(pytest.param(name, marks=pytest.mark.slow) for name in ("all off", "tiny chunks"))]
+)
 @settings(max_examples=70)
 @given(cases, randoms, strategies.sampled_from([0, 0, 12, 30]))
 def test_any_split_into_batches_equals_the_offline_result(tuning, case, random, hours):
@@ -75,6 +77,7 @@ def test_a_stream_is_valid_exactly_when_each_event_would_have_been_permitted(cas
     assert all(permitted) == monitor.result().valid == (judge(case)[0] == "compliant")
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(cases.filter(lambda case: case.events), randoms)
 def test_a_request_is_permitted_only_if_it_adds_no_violation_and_no_debt(case, random):

@@ -41,6 +41,7 @@ def catch_up(run, write, tmp_path):
     return lambda log: run("monitor", policy, log, "--state", tmp_path / "state.ttl", "--once", "-f", "json")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_a_live_file_with_half_written_lines_and_rotation(write, tmp_path, so_far, name):
     header, line = FORMS[name]
@@ -88,6 +89,19 @@ def test_rotations_while_nobody_follows_lose_nothing(write, tmp_path, catch_up, 
     assert (catch_up(log).exit_code, so_far().events, so_far().warnings) == (0, 5, [])
 
 
+def test_each_change_of_status_is_told_even_if_the_events_come_at_once(write, catch_up):
+    actions = ["distribute", "inform", "delete", "read", "read", "delete"]
+    log = write("log.nt", "".join(triples(number, action) for number, action in enumerate(actions)) + "\n")
+    assert notices(catch_up(log).stdout) == [
+        "compliant",
+        "pending",
+        "compliant",
+        "prohibited",
+        "violated",
+        "prohibited",
+    ]
+
+
 def test_a_file_that_is_replaced_without_trace_warns(write, catch_up, so_far):
     catch_up(write("log.nt", triples(1)))
     assert "were not seen" in catch_up(write("log.nt", triples(2))).stderr
@@ -123,6 +137,7 @@ def test_a_bad_or_late_line_stops_the_monitor_and_names_its_place(write, catch_u
         assert "log.csv line 3" in answer.stderr and cause in answer.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_standard_input_may_be_replayed_or_go_on(write, tmp_path, so_far, name):
     header, line = FORMS[name]

@@ -111,14 +111,14 @@ def test_the_monitor_goes_to_pending_and_back_across_a_restart(pod, tmp_path):
 
     with printed.open("w") as output:
         with servers.running(command, stdout=output):
-            servers.wait_until(statuses)
+            servers.wait_until(lambda: statuses() and (tmp_path / "s.ttl").exists())
             pod.put("live/log/sub/2.ttl", triples(2, "distribute"))
             servers.wait_until(lambda: len(statuses()) == 2 and "Pending" in (tmp_path / "s.ttl").read_text())
         with servers.running(command, stdout=output):
             servers.wait_until(lambda: len(statuses()) == 3)
             pod.put("live/log/3.ttl", triples(3, "inform"))
             servers.wait_until(lambda: len(statuses()) == 4)
-    assert statuses() == [("compliant", 1), ("pending", 2), ("pending", 2), ("compliant", 3)]
+    assert statuses() == [("compliant", 0), ("pending", 2), ("pending", 2), ("compliant", 3)]
 
 
 def container(asked, members=("1.nt",)):

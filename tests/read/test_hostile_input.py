@@ -115,6 +115,7 @@ BOMBS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is set with Linux's ulimit")
 @pytest.mark.parametrize("name", BOMBS)
 def test_a_bomb_is_refused_under_a_memory_cap(write, name):

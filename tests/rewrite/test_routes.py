@@ -63,6 +63,7 @@ def on_pyshacl(files, log):
     return conforms, {str(node) for node in report.objects(None, SH.focusNode)}
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(cases)
 def test_violations_query_lists_what_the_reference_finds(case):
