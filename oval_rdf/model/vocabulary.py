@@ -1,6 +1,7 @@
 """The terms that a policy uses, for readers that must work out what a short name or a bare cell means."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,13 +12,13 @@ from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, local_iri, local_name, s
 
 Slot = Scope | Literal["feature"]
 
+_UNMEANT = re.compile(r"[\s_\-\u00ad\u200b-\u2015\u2060\ufeff]+|\.\Z")
+_REMEMBERED = 20_000
+
 
 def fold(name: str) -> str:
-    """A name without the differences that people do not mean: letter case, spaces, dashes, underscores."""
-    return re.sub(r"[\s_\-]+", "", name).casefold()
-
-
-_REMEMBERED = 20_000
+    """A name without the differences that people do not mean: case, spaces, dashes, a last period, Unicode's forms."""
+    return _UNMEANT.sub("", unicodedata.normalize("NFKC", name)).casefold()
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """A cell has no datatype, so it is read as the kind of the operands that it will be compared with."""
 
 import re
-from collections.abc import Iterable
 
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import ORDERINGS
@@ -19,6 +18,7 @@ _CANONICAL_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}|-?(?:0|[1-9]\d{0,17})\.\d{0,1
 _WITH_UNIT = re.compile(
     r"(?:([$€£¥]|[A-Z]{3} ) ?)?([+\-\u2212]?[\d.,' \u00a0\u202f]*\d) ?([^\W\d_][\w/²³ ]*|[%$€£¥°].{0,2})?"
 )
+_SPREADSHEET_ERROR = re.compile(r"#(?:VALUE!|REF!|DIV/0!|NUM!|NULL!|NAME\?|#{2,})|Err:\d{3}")
 _SET_OPERATORS = ("isAllOf", "isAnyOf", "isNoneOf", "hasPart", "isPartOf")
 
 
@@ -30,13 +30,14 @@ class CellReader:
     ) -> None:
         constraints = vocabulary.constraints.get(feature, ())
         operands = {operand for each in constraints for operand in each.operands}
-        self.units: set[str] = set()  # those that cells named
+        self.remarks: set[str] = set()  # what to warn of, each to follow the column's name
         self._vocabulary = vocabulary
         self._options = options
         self._doubts_point = doubts_point
         self._kinds = {"number" if operand.as_number is not None else operand.sort for operand in operands}
         self._only_amounts = bool(operands) and all(operand.kind not in ("text", "iri") for operand in operands)
         self._texts = {operand.data for operand in operands if operand.kind == "text"}
+        self._lookalikes = {fold(text): text for text in sorted(self._texts)}
         self._numerals = {
             operand
             for each in constraints
@@ -58,6 +59,8 @@ class CellReader:
             text = text[1:]  # the mark by which a spreadsheet keeps text from being a formula
         if text not in self._texts and (text.lower() in NOTHING or (self._only_amounts and text.lower() in _NO_AMOUNT)):
             return []
+        if self._kinds and text not in self._texts and _SPREADSHEET_ERROR.fullmatch(text):
+            raise ValueError(f"{text!r} is a spreadsheet's error, not a value; correct the cell or empty it")
         if self._takes_sets and text not in self._texts and text not in self._related:
             # A comma may be part of a number or a date.
             members = re.split("[|;]" if self._kinds & {"number", "time"} else "[|;,]", text)
@@ -89,6 +92,8 @@ class CellReader:
         if value.kind == "text" and kinds <= {"time", "duration"} and text[0].isdigit():
             example = "2026-03-01T12:00:00Z" if "time" in kinds else "PT90M"
             raise ValueError(f"{text!r} is not a {min(kinds)} such as {example}")
+        if value.kind == "text" and text not in self._texts and (meant := self._lookalikes.get(fold(text))):
+            self.remarks.add(f"holds {text!r}, which does not equal the policy's {meant!r}: text is compared exactly")
         return value
 
     def _amount(self, text: str) -> Value | None:
@@ -99,7 +104,8 @@ class CellReader:
             )
             if digits is None and with_unit and not (with_unit[1] and with_unit[3]):
                 digits = spelled_number(with_unit[2], self._options.decimal_mark, doubts_point=self._doubts_point)
-                self.units.add((with_unit[1] or with_unit[3] or "").strip())
+                unit = (with_unit[1] or with_unit[3] or "").strip()
+                self.remarks.add(f"gives the unit {unit!r}; units are not converted, so only the number is compared")
             return None if digits is None else number(digits)
         except ValueError as error:
             # Beside text operands, such as versions, 1.2.3 is simply text.
@@ -120,10 +126,3 @@ def _by_its_look(text: str) -> Value:
         except ValueError:
             pass
     return from_text(text)
-
-
-def unit_warning(place: str, units: Iterable[str]) -> list[str]:
-    return [
-        f"{place} gives the unit {unit!r}; units are not converted, so only the number is compared"
-        for unit in sorted(units)
-    ]

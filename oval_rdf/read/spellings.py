@@ -31,6 +31,7 @@ _MONTH_DAY = re.compile(rf"{_WEEKDAY}([A-Za-z]{{3,9}})\.? (\d\d?)(?:st|nd|rd|th)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d(?:\.\d+)?)(Z|[+-]\d{4})?", re.ASCII)
 _UNIX = re.compile(r"([1-4]\d{9})(?:\.(\d{1,9})|((?:\d{3}){1,3}))?", re.ASCII)
 _NUMBER = re.compile(r"([+\-\u2212]?)([\d.,' \u00a0\u202f\u2019]*\d[.,]?)([eE][+-]?\d{1,4})?", re.ASCII)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:(\D)\d{3})(?:\1\d{3})*", re.ASCII)
 
 
@@ -46,7 +47,7 @@ def spelled_time(text: str, date_order: str | None) -> int | None:
     """None if the text is no date. Raises ValueError if it is one that cannot be read."""
     if (instant := parse_time(text)) is not None:
         return instant
-    text = " ".join(text.split())
+    text = " ".join(text.translate(_FULL_WIDTH).split())
     if found := _COMPACT.fullmatch(text):
         return parse_instant("{}-{}-{}T{}:{}:{}{}".format(*found.groups("")))
     if found := _YEAR_FIRST.fullmatch(text):
@@ -94,7 +95,7 @@ def spelled_number(text: str, mark: str | None, *, doubts_point: bool) -> str | 
 
     `doubts_point`: the file comes from where 1.234 may be over a thousand.
     """
-    if not (found := _NUMBER.fullmatch(text)):
+    if not (found := _NUMBER.fullmatch(text.translate(_FULL_WIDTH))):
         return None
     sign, digits, exponent = found.groups("")
     if mark is None:

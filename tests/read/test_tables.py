@@ -37,6 +37,8 @@ VARIANTS = {
     .replace("Pages", "ex:pages")
     .replace("Resolution", "Action resolution"),
     "units": CLEAN.replace("500", "500dpi"),
+    "full-width letters and digits": CLEAN.replace("Bob", "\uff22ob").replace("400", "\uff14\uff10\uff10"),
+    "a period after a name": CLEAN.replace("Book", "Book."),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
     "a code page in a column that is not read": CLEAN.encode("cp1252"),
@@ -79,6 +81,7 @@ def test_a_result_points_to_the_file_and_line():
         (CLEAN.replace("Note", "Party"), "both 'Actor' and 'Party'", {"columns": {"Party": "-"}}),
         (CLEAN.replace("Modify", ""), "line 3: the row has no action", None),
         (CLEAN.replace("2026-10-13T10:01:00", "46308.42"), "line 3: .*day number", None),
+        (CLEAN.replace("400.5", "#DIV/0!"), "line 5: in the column 'Pages': .*spreadsheet's error", None),
         (CLEAN.replace("café", "a,b"), "line 2: the row has 8 cells", None),
         (CLEAN.replace("café", '"open'), "line 2: a quotation mark", None),
     ],
@@ -94,6 +97,11 @@ def test_a_unit_and_a_missing_party_column_warn_once():
     (warning,) = evaluated(CLEAN.replace("500", "500 dpi").replace("Book,null", "Book,600 dpi")).warnings
     assert "'Resolution'" in warning and "'dpi'" in warning
     assert "--column NAME=party" in evaluated(CLEAN.replace("Actor", "Person")).warnings[0]
+
+
+def test_text_that_only_looks_like_an_operand_warns():
+    result = evaluated("time,action,f\n2026-03-01,read,Sales\n", only_if("ex:f", "eq", '"sales"'))
+    assert not result.valid and "'Sales', which does not equal the policy's 'sales'" in result.warnings[0]
 
 
 def test_a_short_name_that_could_mean_two_terms_is_an_error():

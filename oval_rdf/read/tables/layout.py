@@ -16,7 +16,7 @@ from oval_rdf.model.times import parse_instant
 from oval_rdf.model.vocabulary import Vocabulary, fold
 from oval_rdf.read import limits
 from oval_rdf.read.blocks import Batch
-from oval_rdf.read.cells import NOTHING, CellReader, unit_warning
+from oval_rdf.read.cells import NOTHING, CellReader
 from oval_rdf.read.events import named
 from oval_rdf.read.spellings import event_time
 from oval_rdf.read.tables.columns import Column, column_of, positions, unknown_action_warning, unread_warnings
@@ -134,7 +134,8 @@ class _RowReader:
                 f"{layout.name} line {line}: a quotation mark is misplaced or not closed: {error}"
             ) from None
         for position, cells in self._cells.items():
-            self._warnings += unit_warning(f"{layout.name}: the column {layout.headers[position]!r}", cells.units)
+            column = f"{layout.name}: the column {layout.headers[position]!r}"
+            self._warnings += (f"{column} {remark}" for remark in sorted(cells.remarks))
         return Batch(records, warnings=list(dict.fromkeys(self._warnings)))
 
     def _fitted(self, row: list[str], line: int) -> list[str]:
@@ -176,7 +177,7 @@ class _RowReader:
             found = tuple(feature(column.scope, column.feature, value) for value in cells.values(_decoded(cell)))
         except ValueError as error:
             raise ValueError(f"in the column {self._layout.headers[position]!r}: {error}") from None
-        if not cells.units:  # else the next file would miss the warning
+        if not cells.remarks:  # else the next file would miss the warning
             seen[cell] = found
         return found
 
