@@ -1,9 +1,11 @@
 """Runs the rules' queries on a batch of events."""
 
 from collections.abc import Callable, Iterable, Iterator, Set
-from itertools import product
+from itertools import chain, product
+from operator import attrgetter
 from typing import NamedTuple
 
+from oval_rdf.control.loading import Loaded, load
 from oval_rdf.control.lots import Lot, lots
 from oval_rdf.control.program import Program
 from oval_rdf.engines.embedded import EventStore
@@ -48,8 +50,7 @@ class Sheet(NamedTuple):
         return [Row(self.records[position], tuple(each)) for position, each in columns.items()]
 
 
-def counting_order(record: Record) -> tuple[int, str]:
-    return record.time, record.id
+counting_order: Callable[[Record], tuple[int, str]] = attrgetter("time", "id")
 
 
 def row_order(row: Row) -> tuple[int, str]:
@@ -68,29 +69,31 @@ def next_copy(record: Record, taken: Set[str]) -> Record:
 
 def match(program: Program, events: Iterable[Record], only: Callable[[Rule], bool] | None = None) -> Sheet:
     records = _each_named_once(sorted(events, key=counting_order))
-    position_of = {f"<{record.id}>": position for position, record in enumerate(records)}
     hits: dict[Column, list[int]] = {}
     for lot in lots(program, records):
         numbers = [number for number in lot.rules if not only or only(program.rules[number])]
-        for number, (variables, rows) in _answers(program, lot, numbers):
+        for number, (variables, rows), positions_of in _answers(program, lot, numbers):
             query = program.queries[number]
             if len(variables) == 1 and not query.edited:
                 ranges = sum(1 << index for index, verdict in enumerate(query.verdicts) if verdict)
-                hits.setdefault(Column(number, 0, ranges), []).extend(set(map(position_of.__getitem__, rows)))
+                found = chain.from_iterable(map(positions_of.__getitem__, set(rows)))
+                hits.setdefault(Column(number, 0, ranges), []).extend(found)
             else:
-                for column, positions in _columns(program, number, variables, rows, records, position_of).items():
+                for column, positions in _columns(program, number, variables, rows, records, positions_of).items():
                     hits.setdefault(column, []).extend(positions)
     return Sheet(records, {column: sorted(positions) for column, positions in hits.items() if positions})
 
 
-def _answers(program: Program, lot: Lot, numbers: list[int]) -> Iterator[tuple[int, tuple[list[str], list[str]]]]:
-    store = edited_store = None
+def _answers(
+    program: Program, lot: Lot, numbers: list[int]
+) -> Iterator[tuple[int, tuple[list[str], list[str]], dict[str, list[int]]]]:
+    pruned = whole = None
     mentioned: set[str] | None = None
     for number in numbers:
         query = program.queries[number]
         if query.edited:
-            edited_store = edited_store or _store_with_knowledge(program, lot.records)
-            yield number, _run_edited(program, number, edited_store)
+            whole = whole or _load_with_knowledge(program, lot)
+            yield number, _run_edited(program, number, whole.store), whole.positions
             continue
         scoped = lot.has_scoped_features or not program.tuning.prune_features
         if query.longest_list > program.tuning.narrow_above:
@@ -98,8 +101,8 @@ def _answers(program: Program, lot: Lot, numbers: list[int]) -> Iterator[tuple[i
             text = program.generated(number, scoped=scoped, mentioned=mentioned).text
         else:
             text = program.whole_query(number) if scoped else query.text
-        store = store or lot.store(program)
-        yield number, store.select(text)
+        pruned = pruned or load(program, lot)
+        yield number, pruned.store.select(text), pruned.positions
 
 
 def _each_named_once(records: list[Record]) -> list[Record]:
@@ -120,7 +123,8 @@ def mentioned_terms(records: Iterable[Record]) -> set[str]:
     return terms
 
 
-def _store_with_knowledge(program: Program, records: list[Record]) -> EventStore:
+def _load_with_knowledge(program: Program, lot: Lot) -> Loaded:
+    records = lot.records
     # Events and knowledge share one graph here, so an event named like a party could speak for that party.
     subjects = {record.party for record in records} | {record.asset for record in records}
     known = program.setting.knowledge.statements.values()
@@ -130,7 +134,8 @@ def _store_with_knowledge(program: Program, records: list[Record]) -> EventStore
                 f"the event {record.id} has the IRI of a party, an asset or a term of the knowledge, "
                 "so an edited query would take its features for knowledge; give the event an IRI of its own"
             )
-    return EventStore(records, knowledge=program.edits.knowledge)
+    positions = {f"<{record.id}>": [at] for at, record in zip(lot.positions, records, strict=True)}
+    return Loaded(EventStore.of(records, program.edits.knowledge), positions)
 
 
 def _run_edited(program: Program, number: int, store: EventStore) -> tuple[list[str], list[str]]:
@@ -150,21 +155,21 @@ def _columns(
     variables: list[str],
     rows: list[str],
     records: list[Record],
-    position_of: dict[str, int],
+    positions_of: dict[str, list[int]],
 ) -> dict[Column, list[int]]:
     verdicts = program.queries[number].verdicts
     ranges_of: dict[tuple[int, int], int] = {}
     for row in rows:
         cells = dict(zip(variables, row.split("\t"), strict=True))
         # An edited query may also find things in the knowledge, which are not events.
-        if (position := position_of.get(cells["event"])) is None:
+        if (positions := positions_of.get(cells["event"])) is None:
             continue
         if missing := [each for each in verdicts if isinstance(each, str) and each not in cells]:
             name = program.edits.queries[program.rules[number].key][0]
             raise InputError(f"{name}: must still select ?{missing[0]}, which says at what counts an event matches")
         ranges = sum(1 << n for n, each in enumerate(verdicts) if each is True or cells.get(str(each)) == "true")
-        for atom in _atoms(program, number, cells, records[position]):
-            ranges_of[position, atom] = ranges_of.get((position, atom), 0) | ranges
+        for key in product(positions, _atoms(program, number, cells, records[positions[0]])):
+            ranges_of[key] = ranges_of.get(key, 0) | ranges
     found: dict[Column, list[int]] = {}
     for (position, atom), ranges in sorted(ranges_of.items()):
         found.setdefault(Column(number, atom, ranges), []).append(position)

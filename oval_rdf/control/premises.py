@@ -99,7 +99,7 @@ class Examiner:
 
     def __init__(self, program: Program, records: list[Record]) -> None:
         self._program = program
-        self._store = EventStore(records)
+        self._store = EventStore.of(records)
         self._mentioned = mentioned_terms(records)
 
     def premises(self, rule: int, records: list[Record]) -> list[Premises]:

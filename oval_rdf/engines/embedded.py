@@ -1,48 +1,44 @@
 """Runs queries on a few thousand events at a time, in a fresh in-memory Oxigraph store."""
 
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Iterable
+from typing import Self
 
 from pyoxigraph import QueryResultsFormat, QuerySolutions, RdfFormat, Store
 
 from oval_rdf.model.event import Record
-from oval_rdf.model.policy import SCOPES
 from oval_rdf.model.terms import OVAL, XSD
 from oval_rdf.model.times import format_instant
 
-Deed = tuple[str, str | None, str | None]  # an event's action, party and asset
+# What is loaded of an event: its time, action, party and asset, and its features as Turtle.
+Outline = tuple[int | None, str, str | None, str | None, str]
+
+
+def whole_outline(record: Record) -> Outline:
+    return record.time, record.action, record.party, record.asset, ";".join([each.turtle for each in record.features])
 
 
 class EventStore:
-    def __init__(
-        self,
-        records: Iterable[Record],
-        *,
-        with_time: bool = True,
-        wanted: Callable[[Deed], Set[str] | None] | None = None,
-        knowledge: bytes = b"",
-    ) -> None:
-        """`wanted` gives the features to load for events of one deed, or None to leave those events out."""
+    def __init__(self, events: Iterable[tuple[str, Outline]], knowledge: bytes = b"") -> None:
+        """Each event comes with its IRI, in angle brackets."""
         self._store = Store()
-        starts: dict[Deed, tuple[str, Set[str] | None]] = {}
         pieces = []
-        for time, name, action, party, asset, features, _ in records:
-            if (deed := (action, party, asset)) not in starts:
-                terms = (f"<{OVAL}{scope}> <{term}>" for scope, term in zip(SCOPES, deed, strict=True) if term)
-                starts[deed] = (";".join(terms), wanted(deed) if wanted else None)
-            start, names = starts[deed]
-            if names is not None:
-                statements = [each.turtle for each in features if each.name in names]
-            elif wanted:
-                continue
-            else:
-                statements = [each.turtle for each in features]
-            if with_time:
-                statements.append(f'<{OVAL}time> "{format_instant(time)}"^^<{XSD}dateTime>')
-            pieces.append(f"<{name}> {start};{';'.join(statements)}.\n")
+        for name, (time, action, party, asset, features) in events:
+            pieces.append(f"{name} <{OVAL}action> <{action}>;")
+            if party:
+                pieces.append(f"<{OVAL}party> <{party}>;")
+            if asset:
+                pieces.append(f"<{OVAL}asset> <{asset}>;")
+            if time is not None:
+                pieces.append(f'<{OVAL}time> "{format_instant(time)}"^^<{XSD}dateTime>;')
+            pieces.append(f"{features}.\n")
         # The readers have checked every term already.
         self._store.load("".join(pieces), RdfFormat.TURTLE, lenient=True)
         if knowledge:
             self._store.load(knowledge, RdfFormat.N_TRIPLES, lenient=True)
+
+    @classmethod
+    def of(cls, records: Iterable[Record], knowledge: bytes = b"") -> Self:
+        return cls(((f"<{record.id}>", whole_outline(record)) for record in records), knowledge)
 
     def select(self, query: str) -> tuple[list[str], list[str]]:
         """The variables, and the rows as tab-separated terms, which spares making a Python object for each term."""

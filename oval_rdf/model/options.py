@@ -38,6 +38,6 @@ class Tuning:
     lot_events: int = 400  # a chunk is split into stores of at least this many like events
     skip_rules: bool = True  # do not run a query that no event of the batch can match
     narrow_above: int = 100  # a longer list in a query is cut to the terms that the batch mentions
-    prune_features: bool = True  # load only what the policy reads
+    prune_features: bool = True  # load only what the policy reads, and events that are then alike only once
     shortcuts: bool = True  # tell later chunks what earlier ones settled, and extend a window without refolding it
     rows_in_memory: int = 20_000  # more undecided rows wait on disk

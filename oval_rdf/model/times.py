@@ -20,6 +20,9 @@ _ZONE = r"(?: ?(?:[Zz]|UTC)| ?([+-])(\d\d)(?::?(\d\d))?)?"
 _INSTANT = re.compile(rf"(\d{{4}}-\d\d-\d\d)[Tt ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?{_ZONE}", re.ASCII)
 # What the standard library reads exactly, and three times as fast.
 _USUAL_INSTANT = re.compile(r"[12]\d{3}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|[+-]\d\d:[0-5]\d)", re.ASCII)
+_MINUTES = [f"T{minute // 60:02}:{minute % 60:02}:" for minute in range(24 * 60)]
+_MINUTE_STARTS = {text: minute * 60 * SECOND for minute, text in enumerate(_MINUTES)}
+_UTC_SECONDS = {f"{second:02}{zone}": second * SECOND for second in range(60) for zone in ("Z", "+00:00", "")}
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:Z|([+-])(\d\d):(\d\d))?", re.ASCII)
 _AMOUNT = r"(\d{1,12}(?:\.\d{1,18})?)"
 _DURATION = re.compile(
@@ -33,7 +36,7 @@ _DURATION_UNITS = (12 * MONTH, MONTH, 7 * DAY, DAY, 3600 * SECOND, 60 * SECOND, 
 @lru_cache(maxsize=4096)
 def _midnight(day: str) -> int | None:
     try:
-        return (date.fromisoformat(day).toordinal() - _EPOCH_DAY) * DAY
+        return (date.fromisoformat(day).toordinal() - _EPOCH_DAY) * DAY if _DATE.fullmatch(day) else None
     except ValueError:
         return None
 
@@ -48,6 +51,9 @@ def _in_utc(local: int, sign: str | None, hours: str, minutes: str | None) -> in
 
 def parse_instant(text: str) -> int | None:
     """An ISO 8601 date and time. No zone means UTC."""
+    minute, second = _MINUTE_STARTS.get(text[10:17]), _UTC_SECONDS.get(text[17:])
+    if minute is not None and second is not None and (midnight := _midnight(text[:10])) is not None:
+        return midnight + minute + second
     if _USUAL_INSTANT.fullmatch(text):
         try:
             return (datetime.fromisoformat(text) - _EPOCH) // _MICROSECOND * 1000
@@ -110,7 +116,7 @@ def _fraction(nanoseconds: int) -> str:
 def format_instant(instant: int) -> str:
     day_number, clock = divmod(instant, DAY)
     seconds, rest = divmod(clock, SECOND)
-    return f"{_date_text(day_number)}T{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{_fraction(rest)}Z"
+    return f"{_date_text(day_number)}{_MINUTES[seconds // 60]}{seconds % 60:02}{_fraction(rest)}Z"
 
 
 def format_day(start: int) -> str:

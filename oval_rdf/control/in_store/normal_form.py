@@ -171,7 +171,7 @@ class Inspector:
             except ValueError as error:
                 raise self._not_normal(f"an event's {left} cannot be read: {error}") from None
             query = f"{own.terms.prologue()}\nSELECT ?event ({ours} AS ?marks) {{ ?event <{left}> ?found }}"
-            expected = dict(row.split("\t") for row in EventStore(records).select(query)[1])
+            expected = dict(row.split("\t") for row in EventStore.of(records).select(query)[1])
             for record, row in zip(records, answers, strict=True):
                 if expected[f"<{record.id}>"].strip('"') != row.get("marks", NamedNode(XSD)).value:
                     raise self._asker.incomplete(
