@@ -13,6 +13,7 @@ from oval_rdf.control.fingerprint import fingerprint
 from oval_rdf.control.pile import Pile
 from oval_rdf.control.processes import Progress, run_blocks
 from oval_rdf.control.program import Edits, Program
+from oval_rdf.control.warnings import container_warnings
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import Tuning
 from oval_rdf.model.policy import PolicySet
@@ -50,6 +51,7 @@ class Compiled:
         setting = Setting(knowledge, semantics, Namespaces(prefixes))
         edits, notes = _edits(options.queries, policies, setting, statements)
         reports = duty_reports(knowledge) if semantics.duties == "unless-violated" else {}
+        notes += container_warnings(policies, knowledge)
         self.warnings = tuple(dict.fromkeys(chain(*(graph.warnings for graph in everything), notes)))
         self.program = Program(
             policies,

@@ -1,5 +1,6 @@
 """`Graph().parse("log.csv", format="oval-csv")`."""
 
+import warnings
 from typing import Any
 
 import rdflib
@@ -21,5 +22,7 @@ class TableParser(Parser):
         name = str(getattr(stream, "name", None) or source.getSystemId() or "table.csv")
         data = content.encode() if isinstance(content, str) else content
         table = Source(name, data=data, media_type="text/csv", encoding=settings.reading.encoding)
-        pieces, _ = converted(table, each_input(policy), settings, "nt")
+        pieces, remarks = converted(table, each_input(policy), settings, "nt")
+        for remark in remarks:
+            warnings.warn(remark, stacklevel=3)
         sink.parse(data="".join(pieces), format="nt")

@@ -8,6 +8,7 @@ import typer
 from oval_rdf.cli.output import emit, warn
 from oval_rdf.cli.shared import POLICY, SEMANTICS, PolicyArgument, Shared, with_options
 from oval_rdf.model.wording import printable
+from oval_rdf.write.files import refuse_url
 
 
 @with_options(*POLICY, *SEMANTICS)
@@ -20,6 +21,7 @@ def compile(
     """Write a policy as SPARQL queries and SHACL shapes."""
     from oval_rdf.control.folder import folder_files, write_folder
 
+    refuse_url(output, "a compiled folder")
     compiled = shared.compiled(policy)
     files = folder_files(compiled.program, shared.options.at)
     write_folder(output, files, force=force)

@@ -1,5 +1,6 @@
 """`oval-rdf decide`."""
 
+from itertools import product
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,16 @@ import typer
 from oval_rdf.api.answers import rendered_decision
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.cli.output import FormatOption, OutputOption, emit, format_of, progress_bar, text_width, warn
+from oval_rdf.cli.output import (
+    FormatOption,
+    OutputOption,
+    emit,
+    format_of,
+    progress_bar,
+    refuse_overwriting,
+    text_width,
+    warn,
+)
 from oval_rdf.cli.shared import (
     LOG,
     POLICY,
@@ -21,12 +31,13 @@ from oval_rdf.cli.shared import (
     pairs,
     with_options,
 )
-from oval_rdf.model.errors import InputError, StateError
+from oval_rdf.model.errors import InputError, OvalError, StateError
 from oval_rdf.model.event import Event
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.cells import CellReader
+from oval_rdf.read.requests import together
 
 
 @with_options(*POLICY, *SEMANTICS, *RUN, *LOG)
@@ -36,9 +47,11 @@ def decide(
     request: Annotated[
         str | None, typer.Argument(metavar="[REQUEST]", help="An oval: event, odrl:Request or sotw:EvaluationRequest.")
     ] = None,
-    action: Annotated[str | None, typer.Option(metavar="IRI", help="In place of REQUEST: what is asked for.")] = None,
-    party: Annotated[str | None, typer.Option(metavar="IRI", help="Who asks.")] = None,
-    asset: Annotated[str | None, typer.Option(metavar="IRI", help="On what.")] = None,
+    action: Annotated[
+        list[str] | None, typer.Option(metavar="IRI", help="In place of REQUEST: what is asked for.")
+    ] = None,
+    party: Annotated[list[str] | None, typer.Option(metavar="IRI", help="Who asks.")] = None,
+    asset: Annotated[list[str] | None, typer.Option(metavar="IRI", help="On what.")] = None,
     feature: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A left operand's value.")] = None,
     events: Annotated[list[str] | None, typer.Option(metavar="FILE", help="The history, as a log.")] = None,
     state: Annotated[Path | None, typer.Option(metavar="FILE", help="The history, as a saved state.")] = None,
@@ -53,7 +66,7 @@ def decide(
     output: OutputOption = None,
 ) -> int:
     """Answer an access request."""
-    if (request is None) == (action is None) or (request and (party or asset or feature)):
+    if (request is None) == (not action) or (request and (party or asset or feature)):
         raise InputError("give either a REQUEST file, or --action with any of --party, --asset and --feature")
     if events and state:
         raise InputError("give the history either as --events or as --state")
@@ -61,11 +74,16 @@ def decide(
         raise InputError("--record needs a --state to record in")
     if state and not record and not state.exists():
         raise StateError(f"{state}: there is no such state; 'evaluate --state' or 'decide --record' starts one")
+    refuse_overwriting(output, policy, request, state, *events or ())
     compiled = shared.compiled(policy, request, *events or ())
     tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
     if request is None:
         features = _features(feature or [], compiled.program.vocabulary, shared.options.reading)
-        asked = tracker.request(Event(action=action or "", party=party, asset=asset, features=features))
+        deeds = product(*(dict.fromkeys(names or [""]) for names in (action, party, asset)))
+        parts = (
+            Event(action=verb, party=who or None, asset=what or None, features=features) for verb, who, what in deeds
+        )
+        asked = together([tracker.request(part) for part in parts])
     else:
         asked = tracker.request(given(request))
     moment = None
@@ -76,7 +94,11 @@ def decide(
     ruling = tracker.decide(asked, moment, record=record, strict_history=strict_history)
     chosen = format_of(format, output)
     warn(ruling.warnings)
-    emit([rendered_decision(ruling, chosen, text_width(output))], output, chosen)
+    try:
+        emit([rendered_decision(ruling, chosen, text_width(output))], output, chosen)
+    except OvalError:
+        warn(["the request was permitted and is recorded"] if record and ruling.permitted else [])
+        raise
     return 0 if ruling.permitted else 1
 
 
@@ -85,9 +107,11 @@ def _features(arguments: list[str], vocabulary: Vocabulary, options: ReadOptions
     for name, text in pairs(arguments, "--feature NAME=VALUE"):
         try:
             iri = vocabulary.resolve("feature", name)
-            features.setdefault(iri, []).extend(CellReader(iri, vocabulary, options).values(text))
+            cells = CellReader(iri, vocabulary, options)
+            features.setdefault(iri, []).extend(cells.values(text))
         except ValueError as error:
             raise InputError(f"--feature {name}: {error}") from None
+        warn(f"--feature {name} {remark}" for remark in sorted(cells.remarks))
         if iri not in vocabulary.constraints and not vocabulary.keep_all:
             warn([f"--feature {name}: no rule reads {iri}"])
     return features

@@ -10,7 +10,16 @@ from oval_rdf.api.inputs import Endpoint
 from oval_rdf.api.offline import assess
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.cli.output import FormatOption, OutputOption, emit, format_of, progress_bar, text_width, warn
+from oval_rdf.cli.output import (
+    FormatOption,
+    OutputOption,
+    emit,
+    format_of,
+    progress_bar,
+    refuse_overwriting,
+    text_width,
+    warn,
+)
 from oval_rdf.cli.shared import LOG, POLICY, RUN, SEMANTICS, Lateness, PolicyArgument, Shared, given, with_options
 from oval_rdf.model.errors import InputError
 
@@ -45,12 +54,16 @@ def evaluate(
         raise InputError("give the EVENTS to check, or a --state that exists to report on")
     if lateness and not state:
         raise InputError("--lateness applies only with --state; a whole log may be in any order")
+    refuse_overwriting(output, policy, state, *events)
     compiled = shared.compiled(policy, *events)
     logs = [given(each) for each in events]
     with progress_bar() as progress:
         if state:
             tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
-            assessment = tracker.feed(logs, progress=progress) if logs else tracker.assessment()
+            before = tracker.assessment()
+            assessment = tracker.feed(logs, progress=progress) if logs else before
+            if logs and before.books.events and assessment.books.events == before.books.events:
+                warn([f"{state}: the batch holds no event that the state does not have already"])
         else:
             assessment = assess(compiled, Endpoint(endpoint, graph, timeout) if endpoint else logs, progress)
     chosen = format_of(format, output)

@@ -1,5 +1,6 @@
 """`oval-rdf generate policy` and `oval-rdf generate events`."""
 
+import re
 from enum import StrEnum
 from typing import Annotated
 
@@ -80,10 +81,13 @@ def events(
     from oval_rdf.generate.events import LogMaker
 
     chosen, pause = format_of(format, output, "turtle"), duration(step, "--step")
-    if chosen not in list(LogFormat) or not pause or (unchecked and violations):
-        raise InputError(
-            "the format must be turtle, nt or csv, --step more than 0, and --unchecked without --violations"
-        )
+    is_misnamed = not format and re.search(r"\.(tsv|jsonl|ndjson|nq|rdf|xml)(\.gz)?\Z", output or "", re.IGNORECASE)
+    if chosen not in list(LogFormat) or is_misnamed:
+        raise InputError(f"{output}: a generated log is Turtle, N-Triples or CSV; name it .ttl, .nt or .csv")
+    if not pause:
+        raise InputError("--step must be more than 0")
+    if unchecked and violations:
+        raise InputError("--unchecked promises no verdict, so it cannot go with --violations")
     compiled = shared.compiled(policy)
     warn(compiled.warnings)
     maker = LogMaker(compiled.program, seed, moment(start, "--start"), pause)

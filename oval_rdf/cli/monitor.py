@@ -56,7 +56,7 @@ def monitor(
     warn(compiled.warnings)
     now, told = tracker.assessment(), set(compiled.warnings)
     with closing(_follower(source, compiled, interval, once=once)) as follower:
-        emit([_status(now, format)], None, format)
+        emit([_status(shown := now, format)], None, format)
         while not follower.is_exhausted:
             with tracker.writing() as stream:
                 notices: list[Notice] = []
@@ -72,11 +72,14 @@ def monitor(
                     None,
                     format,
                 )
+            shown = next((each for each in reversed(notices) if not isinstance(each, Violation)), shown)
             if step:
                 warn(fresh := [each for each in dict.fromkeys([*step.warnings, *now.warnings]) if each not in told])
                 told.update(fresh)
             elif not follower.is_exhausted:
                 follower.wait()
+    if format == NoticeFormat.text and now.books is not shown.books:
+        emit([_status(now, format)], None, format)
     return 0 if now.status == "compliant" else 1
 
 

@@ -3,6 +3,7 @@
 import shutil
 import sys
 import time
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from enum import StrEnum
@@ -13,7 +14,7 @@ import typer
 
 from oval_rdf.cli.running import say
 from oval_rdf.control.processes import Progress
-from oval_rdf.model.errors import OvalError
+from oval_rdf.model.errors import InputError, OvalError
 from oval_rdf.write.files import save
 
 
@@ -33,6 +34,7 @@ OutputOption = Annotated[str | None, typer.Option("--output", "-o", metavar="FIL
 
 _SUFFIXES = {".json": "json", ".ttl": "turtle", ".jsonld": "json-ld", ".nt": "nt", ".html": "html", ".csv": "csv"}
 _QUIET_SECONDS = 1
+_GZIP = 16 + zlib.MAX_WBITS
 
 
 def is_url(argument: str) -> bool:
@@ -41,19 +43,29 @@ def is_url(argument: str) -> bool:
 
 def format_of(chosen: StrEnum | None, output: str | None, default: str = "text") -> str:
     default = "turtle" if is_url(output or "") else default
-    return str(chosen or _SUFFIXES.get(Path(output or "").suffix.lower(), default))
+    return str(chosen or _SUFFIXES.get(Path((output or "").lower().removesuffix(".gz")).suffix, default))
 
 
 def text_width(output: str | None) -> int | None:
     return min(shutil.get_terminal_size().columns, 120) if output is None and sys.stdout.isatty() else None
 
 
+def refuse_overwriting(output: str | None, *inputs: str | Path | None) -> None:
+    def located(name: str | Path) -> Path:
+        return Path(name) if is_url(str(name)) else Path(name).resolve()
+
+    if output and output != "-" and any(located(output).is_relative_to(located(each)) for each in inputs if each):
+        raise InputError(f"{output}: is the state or an input, or lies within one; write the result elsewhere")
+
+
 def emit(pieces: Iterable[str], output: str | None, format: str) -> None:
-    encoded = (piece.encode(errors="backslashreplace") for piece in pieces)
+    encoded: Iterable[bytes] = (piece.encode(errors="backslashreplace") for piece in pieces)
     if output is None or output == "-":
         sys.stdout.buffer.writelines(encoded)
         sys.stdout.buffer.flush()
         return
+    if output.lower().endswith(".gz") and not is_url(output):
+        encoded = _packed(encoded)
     if is_url(output):
         from oval_rdf.pod.client import Pod
 
@@ -64,6 +76,12 @@ def emit(pieces: Iterable[str], output: str | None, format: str) -> None:
         save(Path(output), encoded)
     except OSError as error:
         raise OvalError(f"{output}: cannot be written: {error.strerror or error}") from None
+
+
+def _packed(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    packer = zlib.compressobj(wbits=_GZIP)
+    yield from map(packer.compress, pieces)
+    yield packer.flush()
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -1,7 +1,9 @@
 """Runs the chunk function on a Dask cluster. A worker reads whole files, and returns one summary."""
 
+import asyncio
 import pickle
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -15,6 +17,7 @@ from oval_rdf.read.blocks import ScatteredError
 from oval_rdf.read.logs import Log, LogPart, ready_blocks
 from oval_rdf.read.sources import Source
 
+_CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 30
 _TASK_BYTES = 2**20
 
@@ -34,7 +37,8 @@ def run_on_cluster(
         try:
             client: Any = scheduler
             if isinstance(scheduler, str):
-                client = stack.enter_context(dask.Client(scheduler, timeout=10, set_as_default=False))
+                _greet(dask, scheduler)
+                client = stack.enter_context(dask.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
             elif not isinstance(scheduler, dask.Client):
                 raise InputError(
                     f"scheduler must be an address or a distributed.Client, not a {type(scheduler).__name__}"
@@ -53,6 +57,21 @@ def run_on_cluster(
         except (OSError, ValueError, ImportError, dask.KilledWorker, dask.CancelledError) as error:
             where = scheduler if isinstance(scheduler, str) else "the Dask cluster"
             raise RemoteError(f"{where}: {type(error).__name__}: {str(error)[:300]}") from None
+
+
+def _greet(dask: Any, address: str) -> None:
+    """A `Client` waits for ever on a server that is no scheduler, and cannot be closed after a bad address."""
+
+    async def ask() -> None:
+        async with dask.rpc(address, timeout=_CONNECT_SECONDS) as scheduler:
+            await asyncio.wait_for(scheduler.identity(), _CONNECT_SECONDS)
+
+    # The caller's thread may be running an event loop of its own.
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            thread.submit(asyncio.run, ask()).result()
+        except TimeoutError:
+            raise RemoteError(f"{address}: no Dask scheduler answers there") from None
 
 
 def _shares(log: Log) -> Iterator[list[LogPart]]:

@@ -17,7 +17,7 @@ from oval_rdf.control.warnings import value_warnings
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record
 from oval_rdf.model.result import Debt, Reason, Violation
-from oval_rdf.model.terms import MINTED
+from oval_rdf.model.terms import MINTED, digest
 from oval_rdf.model.wording import deed_words, listing, plural, rule_mention
 from oval_rdf.read.requests import NO_TIME, Request
 
@@ -74,7 +74,18 @@ class Ruling:
             if any(all(getattr(record, scope) in terms for scope, terms in fitting.items()) for record in records)
         ]
         lacking = value_warnings(program, supplied, whose="the request does not supply", rules=relevant)
-        return list(dict.fromkeys([*self.notes, *self.request.warnings, *lacking]))
+        return list(dict.fromkeys([*self.notes, *self.request.warnings, *lacking, *self._evaded(records)]))
+
+    def _evaded(self, records: list[Record]) -> Iterator[str]:
+        """Prohibitions that the request misses only because it names no party or no asset."""
+        for rule, fitting in zip(self.program.rules, self.program.fitting, strict=True):
+            for record in records if rule.role == "prohibition" else ():
+                misfits = [scope for scope, terms in fitting.items() if getattr(record, scope) not in terms]
+                if misfits and not any(getattr(record, scope) for scope in misfits):
+                    yield (
+                        f"the request names no {' and no '.join(misfits)}, so a prohibition that names one cannot "
+                        "match; --fail-closed makes it match"
+                    )
 
     def matched(self, attempt: Attempt) -> list[int]:
         """The rules that an attempt's own event matches."""
@@ -167,9 +178,12 @@ def rule_on(
     for number, record in enumerate(request.events, so_far + 1):
         # A recorded request is a new event each time, however it names itself.
         keeps_name = record.id and not (recording or record.minted or stream.knows(record.id))
-        name = record.id if keeps_name else f"{MINTED}request:{number:012}"
         features = tuple(each for each in record.features if program.vocabulary.reads(each.name))
-        records.append(record._replace(id=name, time=time, features=features))
+        timed = record._replace(time=time, features=features)
+        # The number keeps simultaneous requests in order, and the hash tells those of different monitors apart.
+        records.append(
+            timed if keeps_name else timed._replace(id=f"{MINTED}request:{number:012}-{digest(timed.content, 4)}")
+        )
     rows = match(program, records).rows()
     for row in rows:
         # The books know when each duty was done, but not the order of the uses that a count has closed over.

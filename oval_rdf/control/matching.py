@@ -11,7 +11,7 @@ from oval_rdf.control.program import Program
 from oval_rdf.engines.embedded import EventStore
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record
-from oval_rdf.model.policy import Component, Rule, Scope
+from oval_rdf.model.policy import SCOPES, Component, Rule, Scope
 
 
 class Column(NamedTuple):
@@ -93,7 +93,7 @@ def _answers(
         query = program.queries[number]
         if query.edited:
             whole = whole or _load_with_knowledge(program, lot)
-            yield number, _run_edited(program, number, whole.store), whole.positions
+            yield number, _run_edited(program, number, whole, lot), whole.positions
             continue
         scoped = lot.has_scoped_features or not program.tuning.prune_features
         if query.longest_list > program.tuning.narrow_above:
@@ -138,14 +138,20 @@ def _load_with_knowledge(program: Program, lot: Lot) -> Loaded:
     return Loaded(EventStore.of(records, program.edits.knowledge), positions)
 
 
-def _run_edited(program: Program, number: int, store: EventStore) -> tuple[list[str], list[str]]:
+def _run_edited(program: Program, number: int, loaded: Loaded, lot: Lot) -> tuple[list[str], list[str]]:
     name, text = program.edits.queries[program.rules[number].key]
     try:
-        variables, rows = store.select(text)
+        variables, rows = loaded.store.select(text)
     except (RuntimeError, OSError) as error:
         raise InputError(f"{name}: cannot be run: {error}") from None
-    if any(not row.split("\t")[variables.index("event")] for row in rows):
+    others = {row.split("\t")[variables.index("event")] for row in rows} - loaded.positions.keys()
+    if "" in others:
         raise InputError(f"{name}: gives a row in which ?event is not bound")
+    # A pattern may also fit what the knowledge describes, and that is passed over.
+    for term in sorted(others):
+        is_component = any(term[1:-1] in getattr(lot.present, scope) for scope in SCOPES)
+        if term[0] not in "<_" or (is_component and f"\n{term} ".encode() not in b"\n" + program.edits.knowledge):
+            raise InputError(f"{name}: gives {term} as ?event, which is not an event")
     return variables, rows
 
 

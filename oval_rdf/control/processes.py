@@ -7,6 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from itertools import chain, islice
 from typing import Any
 
@@ -68,9 +69,12 @@ def _in_pool(
 
     pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(program, os.getpid()))
     running: deque[Any] = deque()
+    starting = True
     try:
         for block in blocks:
-            running.append(pool.submit(_work, block, window, pile.hints()))
+            with _interrupts_held() if starting else nullcontext():
+                running.append(pool.submit(_work, block, window, pile.hints()))
+            starting = False
             while len(running) > 2 * workers or (running and running[0].done()):
                 yield running.popleft().result()
         while running:
@@ -79,6 +83,27 @@ def _in_pool(
         raise OvalError("a worker process died, perhaps for lack of memory; try --jobs 1") from None
     finally:
         pool.shutdown()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Ctrl-C waits while workers start. It would kill one that is not ready, and leave the pool waiting for it."""
+    if os.name == "nt" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # else it would start with the first worker, and unblock the signal
+    caught: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+    if caught:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _start_worker(program: Program, parent: int) -> None:

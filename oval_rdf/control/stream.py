@@ -121,8 +121,8 @@ class Stream:
         if self.start is not None and record.time < self.start:
             raise LateEventError(
                 f"{record.place or f'the event {record.id}'} ({deed_words(record)} at {format_instant(record.time)}) "
-                f"is older than the open window, which starts at {format_instant(self.start)}. Nothing of its batch "
-                "was taken. --lateness keeps the window open for longer"
+                f"is older than the open window, which starts at {format_instant(self.start)}. The state is "
+                "unchanged. One that is started with a longer --lateness takes such events"
             )
 
     def knows(self, event: str) -> bool:

@@ -1,10 +1,11 @@
-"""Warnings about values that events lack or that cannot be ordered, since a condition on them is quietly false."""
+"""Warnings where a rule would quietly fail to match, as on values that events lack or that cannot be ordered."""
 
 from collections.abc import Iterable, Iterator, Set
 
 from oval_rdf.control.judging import Supplied
 from oval_rdf.control.program import Program
-from oval_rdf.model.policy import ORDERINGS, Constraint, Rule, leaves
+from oval_rdf.model.knowledge import Knowledge
+from oval_rdf.model.policy import ORDERINGS, Constraint, PolicySet, Rule, leaves
 from oval_rdf.model.terms import COUNT, DATE_TIME
 from oval_rdf.model.values import Value
 from oval_rdf.model.wording import condition_words, short
@@ -38,6 +39,20 @@ def value_warnings(
             for kind, warning in _ordering_warnings(constraint, given):
                 found.setdefault((name, kind), warning)
     return [found[key] for key in sorted(found)]
+
+
+def container_warnings(policies: PolicySet, knowledge: Knowledge) -> list[str]:
+    """For prohibitions that look as if they covered a folder, and do not."""
+    assets = (asset for rule in policies.top_rules if rule.role == "prohibition" for asset in rule.assets)
+    return [
+        f"a prohibition's target {asset.terms[0]} ends in a slash, but is not known to be a container; "
+        "for it to cover what lies under it, give its origin with --pod"
+        for asset in assets
+        if knowledge.reasons
+        and asset.terms
+        and asset.terms[0].endswith("/")
+        and not knowledge.containers("asset", asset)
+    ]
 
 
 def _missing(program: Program, name: str, whose: str) -> str:

@@ -6,7 +6,7 @@ from typing import Self
 from pyoxigraph import QueryResultsFormat, QuerySolutions, RdfFormat, Store
 
 from oval_rdf.model.event import Record
-from oval_rdf.model.terms import OVAL, XSD
+from oval_rdf.model.terms import OVAL, RDF, XSD
 from oval_rdf.model.times import format_instant
 
 # What is loaded of an event: its time, action, party and asset, and its features as Turtle.
@@ -38,7 +38,10 @@ class EventStore:
 
     @classmethod
     def of(cls, records: Iterable[Record], knowledge: bytes = b"") -> Self:
-        return cls(((f"<{record.id}>", whole_outline(record)) for record in records), knowledge)
+        """The events in full, as `convert` writes them."""
+        events = [(f"<{record.id}>", whole_outline(record)) for record in records]
+        types = "".join(f"{name} <{RDF}type> <{OVAL}Event> .\n" for name, _ in events)
+        return cls(events, types.encode() + knowledge)
 
     def select(self, query: str) -> tuple[list[str], list[str]]:
         """The variables, and the rows as tab-separated terms, which spares making a Python object for each term."""

@@ -37,6 +37,11 @@ class ContainerFollower:
         self.is_exhausted = self._once
         if listed.keys() == known:
             return None
-        sources = self._pod.read_all([url for mark, url in listed.items() if mark not in known], self._options.encoding)
+        fresh = [mark for mark in listed if mark not in known]
+        sources = self._pod.read_all([listed[mark] for mark in fresh], self._options.encoding)
+        # Some clients create a resource first and fill it afterwards.
+        read = listed.keys() - {mark for mark, source in zip(fresh, sources, strict=True) if not source.data.strip()}
+        if read == known:
+            return None
         batch = Log(sources, self._options).whole(self._vocabulary)
-        return Step({"read": " ".join(sorted(listed))}, batch.records, batch.warnings)
+        return Step({"read": " ".join(sorted(read))}, batch.records, batch.warnings)

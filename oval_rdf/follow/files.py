@@ -27,6 +27,8 @@ def _end(cursor: Cursor) -> int:
 
 class FileFollower:
     def __init__(self, path: Path, reader: LineReader, interval: float, *, once: bool) -> None:
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file")
         if not path.is_file():
             raise InputError(f"{path}: is not a file that can be followed; give a pipe as - on standard input")
         self.key = f"file {path.name}"
@@ -46,6 +48,9 @@ class FileFollower:
         time.sleep(self._interval)
 
     def step(self, cursor: Cursor) -> Step | None:
+        if "earlier" in cursor and (step := self._late_lines(cursor["earlier"])):
+            step.cursor = cursor | {"earlier": step.cursor}
+            return step
         if not self._holds(self._file, cursor) and not self._find(cursor):
             return self._next_generation(cursor, self._path, lost=True) if self._path.exists() else None
         assert self._file
@@ -59,11 +64,26 @@ class FileFollower:
             self._file.seek(_end(cursor))
             if self._file.read(STEP_BYTES).strip():
                 raise InputError(
-                    f"{self._path}: its end, from line {cursor.get('line', 1)} on, is unfinished or cannot be read. "
-                    "All before is in the state"
+                    f"{self._path}: its end, from line {cursor.get('line', 1)} on, lacks its line break or is "
+                    "not a whole event. All before is in the state"
                 )
             self.is_exhausted = True
         return step
+
+    def _late_lines(self, earlier: Cursor) -> Step | None:
+        """A writer may go on with the rotated file for a while, beside the new one."""
+        with os.scandir(self._path.parent) as entries:
+            paths = [Path(entry) for entry in entries if entry.inode() == earlier["inode"] and entry.is_file()]
+        if not paths or paths[0].name == self._path.name:
+            return None
+        with paths[0].open("rb") as file:
+            if not self._holds(file, earlier):
+                return None
+            file.seek(earlier.get("offset", 0))
+            data = file.read()
+            if step := self._reader.step(data, earlier, is_final=data.endswith(b"\n"), is_quiet=False):
+                step.cursor["mark"] = _mark(file, _end(step.cursor))
+            return step
 
     def _read(self, file: IO[bytes], cursor: Cursor, *, is_final: bool) -> Step | None:
         size = os.fstat(file.fileno()).st_size
@@ -121,9 +141,13 @@ class FileFollower:
             return None
 
     def _next_generation(self, cursor: Cursor, path: Path, *, lost: bool) -> Step:
+        fresh: Cursor = {"generation": cursor.get("generation", 0) + 1}
+        if self._file and not lost:
+            fresh["earlier"] = {name: value for name, value in cursor.items() if name != "earlier"}
+            fresh["earlier"]["inode"] = os.fstat(self._file.fileno()).st_ino
         self._open(path)
         warning = (
             f"{self._path}: was truncated or replaced, and its earlier content is not beside it; "
             f"any events after its line {cursor.get('line', 1) - 1} were not seen"
         )
-        return Step({"generation": cursor.get("generation", 0) + 1}, warnings=[warning] if lost else [])
+        return Step(fresh, warnings=[warning] if lost else [])

@@ -15,8 +15,9 @@ from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read import limits
 from oval_rdf.read.adapters import FOREIGN_MARKS
 from oval_rdf.read.blocks import Batch
+from oval_rdf.read.events import Assembler, IncompleteEventError
 from oval_rdf.read.json_events import JsonLines
-from oval_rdf.read.lines import gaps_between_events
+from oval_rdf.read.lines import gaps_between_events, line_groups
 from oval_rdf.read.logs import Log
 from oval_rdf.read.sources import Source
 from oval_rdf.read.spellings import order_shown_by
@@ -26,6 +27,7 @@ STEP_BYTES = 2**20
 _PATIENT_LINES = 8  # a title may stand above a table's header
 _FOREIGN = re.compile("|".join(f"<{re.escape(mark)}>" for mark in sorted(FOREIGN_MARKS)).encode())
 _TIME, _ACTION = (f"<{OVAL}{name}>".encode() for name in ("time", "action"))
+_COMPONENTS = [f"<{OVAL}{name}>".encode() for name in ("party", "asset")]
 
 
 @dataclass(frozen=True)
@@ -119,14 +121,18 @@ class LineReader:
         if is_closed or len(events) > 1:
             end = len(groups) if is_closed else events[-2] + 1
             finished = b"".join(groups[:end])
-            batch = self._read_rdf(finished, cursor) if events or not cursor.get("offset") else Batch([])
-            return Step(_moved(cursor, finished), batch.records, batch.warnings, cursor.get("open", []))
+            batch = (
+                self._read_rdf(finished, cursor)
+                if events or not cursor.get("offset")
+                else self._strays(finished, cursor)
+            )
+            revised = cursor.get("open", [])
+            return Step(_moved(cursor, finished), batch.records, batch.warnings, revised, subjects=batch.subjects)
         if not (is_quiet and events and self._is_event(groups[events[0]], all)):
             return None
         batch = self._read_rdf(data, cursor)
-        return Step(
-            cursor | {"open_bytes": len(data)}, batch.records, batch.warnings, cursor.get("open", []), batch.records
-        )
+        held, revised = cursor | {"open_bytes": len(data)}, cursor.get("open", [])
+        return Step(held, batch.records, batch.warnings, revised, batch.records, batch.subjects)
 
     @staticmethod
     def _continues(groups: list[bytes], taken: int) -> bool:
@@ -139,13 +145,28 @@ class LineReader:
 
     def _is_event(self, group: bytes, quantifier: Callable[[Iterable[bool]], bool]) -> bool:
         is_mapped = bool(self.options.mappings) and group.lstrip().startswith(b"<")
-        return is_mapped or quantifier(mark in group for mark in (_TIME, _ACTION)) or bool(_FOREIGN.search(group))
+        is_begun = quantifier is any and any(mark in group for mark in _COMPONENTS)
+        return (
+            is_mapped
+            or is_begun
+            or quantifier(mark in group for mark in (_TIME, _ACTION))
+            or bool(_FOREIGN.search(group))
+        )
+
+    def _strays(self, data: bytes, cursor: Cursor) -> Batch:
+        """Lines after the last event. They may be more of an earlier one."""
+        groups = line_groups(self._in_utf8(data), self.name, cursor.get("line", 1), self.vocabulary)
+        assembler = Assembler(groups, self.name, self.vocabulary)
+        return replace(assembler.batch(), warnings=assembler.stray_warnings())
 
     def _read_rdf(self, data: bytes, cursor: Cursor) -> Batch:
         source = Source(
             self.name, data=self._in_utf8(data), media_type="application/n-quads", first_line=cursor.get("line", 1)
         )
-        return Log([source], self.options).whole(self.vocabulary)
+        try:
+            return Log([source], self.options).whole(self.vocabulary)
+        except IncompleteEventError as error:
+            raise InputError(f"{error}; in a stream, the lines of an event must stand together") from None
 
 
 def _moved(cursor: Cursor, taken: bytes) -> Cursor:

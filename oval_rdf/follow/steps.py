@@ -10,6 +10,7 @@ from oval_rdf.control.assessment import Assessment
 from oval_rdf.control.explaining import worded
 from oval_rdf.control.matching import Row, match, row_order
 from oval_rdf.control.stream import Stream
+from oval_rdf.model.errors import LateEventError
 from oval_rdf.model.event import Record
 from oval_rdf.model.result import Violation
 
@@ -23,6 +24,7 @@ class Step:
     warnings: list[str] = field(default_factory=list)
     revised: list[str] = field(default_factory=list)  # events taken before, which are among `records` again, now whole
     open_records: list[Record] = field(default_factory=list)  # those of `records` that more lines may yet add to
+    subjects: list[str] = field(default_factory=list)  # all that the lines say something of, if they are RDF
 
 
 class Follower(Protocol):
@@ -44,6 +46,8 @@ Notice = Violation | Assessment  # an assessment, when the status has changed
 def advance(stream: Stream, step: Step, key: str, at: int | None) -> list[Notice]:
     """Takes a step. The notices hold every new violation, even beyond those that the state lists."""
     notices: list[Notice] = []
+    if torn := [each for each in set(step.subjects) - {record.id for record in step.records} if stream.knows(each)]:
+        raise LateEventError(f"more has come of the event {min(torn)} after it was judged; keep its lines together")
     rows = match(stream.program, step.records).rows()
     if rows:
         stream.refuse_if_late(rows[0].record)
@@ -57,8 +61,8 @@ def advance(stream: Stream, step: Step, key: str, at: int | None) -> list[Notice
             notices += [*worded(stream.program, added), *_newly_expired(before, after)]
             notices += [after] if after.status != before.status else []
             before = after
-        still_open = {record.content for record in step.open_records}
-        step.cursor["open"] = [row.record.id for row in rows if still_open and row.record.content in still_open]
+        if still_open := {record.content for record in step.open_records}:
+            step.cursor["open"] = [row.record.id for row in rows if row.record.content in still_open]
     stream.note(step.warnings)
     stream.cursors[key] = json.dumps(step.cursor, sort_keys=True)
     return notices

@@ -11,7 +11,7 @@ from oval_rdf.generate.drawing import EXAMPLE, Drawer
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record
 from oval_rdf.model.policy import Rule
-from oval_rdf.model.terms import DATE_TIME
+from oval_rdf.model.terms import DATE_TIME, digest
 from oval_rdf.model.times import DAY, SECOND, format_instant, parse_day
 from oval_rdf.model.wording import rule_mention
 from oval_rdf.rewrite.atoms import atomic_rules
@@ -29,12 +29,14 @@ class LogMaker:
         self._start = _likely_start(program) if start is None else start
         self._step = step
         self._books = opening_books(program)
+        # Logs of different seeds or starts can then be evaluated together.
+        self._stem = f"{EXAMPLE}event/" + (f"{digest(f'{seed} {start}', 4)}-" if seed or start is not None else "")
         self._permissions = [rule for rule in program.rules if rule.role == "permission"]
         self._prohibitions = [rule for rule in program.rules if rule.role == "prohibition" and not rule.duties]
 
     def _draw(self, number: int, rules: list[Rule], *, sparse: bool = False, at_start: bool = False) -> Record:
         time = self._start + (0 if at_start else number * self._step)
-        return self.drawer.draw(time, f"{EXAMPLE}event/{number + 1}", rules, sparse=sparse)
+        return self.drawer.draw(time, f"{self._stem}{number + 1}", rules, sparse=sparse)
 
     def _one_of(self, rules: list[Rule]) -> list[Rule]:
         return [self._random.choice(rules)] if rules else []
@@ -75,7 +77,7 @@ class LogMaker:
                     f"found no permitted event at {format_instant(self._start)} that fulfils "
                     f"{rule_mention(debt.rule)}, so no valid log; try --start, --permit-duties or --unchecked"
                 )
-        return [row.record._replace(id=f"{EXAMPLE}event/{n}") for n, row in enumerate(rows, 1)]
+        return [row.record._replace(id=f"{self._stem}{n}") for n, row in enumerate(rows, 1)]
 
     def _fulfilling(self, number: int, index: int, atom: Rule, position: int) -> list[Row]:
         program = self._program
@@ -100,7 +102,7 @@ class LogMaker:
                     and "prohibition" not in roles
                     and any(column[:2] == (number, index) for column in columns)
                 ):
-                    return [Row(record._replace(id=f"{EXAMPLE}event/{position + 1}"), columns)]
+                    return [Row(record._replace(id=f"{self._stem}{position + 1}"), columns)]
         return []
 
     def _batch(self, wanted: dict[int, bool]) -> list[Record]:

@@ -12,6 +12,7 @@ Kind = Literal["number", "text", "iri", "time", "day", "duration", "boolean"]
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)", re.ASCII)
 _NUMBER = re.compile(rf"{_DECIMAL.pattern}(?:[eE][+-]?\d{{1,4}})?|[+-]?(?:INF|inf|Infinity)", re.ASCII)
+CLOCK = re.compile(r"(\d\d:\d\d:\d\d)(\.\d+)?(?:Z|[+-]00:00)?", re.ASCII)
 NUMERIC_TYPES = frozenset(
     XSD + name
     for name in (
@@ -144,6 +145,12 @@ def from_literal(lexical: str, datatype: str | None) -> Value:
         if value.kind != "duration":
             raise ValueError(f"{lexical!r} is not a duration such as P30D or PT90M")
         return value
+    if datatype == XSD + "time":
+        if not (clock := CLOCK.fullmatch(lexical.strip())):
+            raise ValueError(
+                f"{lexical!r} is not a time of day in UTC such as 17:00:00; other zones cannot be compared"
+            )
+        return Value("text", clock[1] + (clock[2] or "").rstrip("0").rstrip("."))
     if datatype == XSD + "boolean":
         if lexical.strip().lower() not in _BOOLEANS:
             raise ValueError(f"{lexical!r} is neither true nor false")

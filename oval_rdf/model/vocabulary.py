@@ -12,12 +12,12 @@ from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, local_iri, local_name, s
 
 Slot = Scope | Literal["feature"]
 
-_UNMEANT = re.compile(r"[\s_\-\u00ad\u200b-\u2015\u2060\ufeff]+|\.\Z")
+_UNMEANT = re.compile(r"[\s_\-\u00ad\u200b-\u2015\u2060\ufeff]+|\A'|[.']\Z")
 _REMEMBERED = 20_000
 
 
 def fold(name: str) -> str:
-    """A name without the differences that people do not mean: case, spaces, dashes, a last period, Unicode's forms."""
+    """A name without what people do not mean by it: case, spaces, dashes, quotes, a last period, Unicode's forms."""
     return _UNMEANT.sub("", unicodedata.normalize("NFKC", name)).casefold()
 
 
@@ -64,8 +64,15 @@ class Vocabulary:
         """As `find`, but an unknown short name becomes a local IRI."""
         return self.find(slot, name) or (name if spells_iri(name) else local_iri(name))
 
+    def in_other_case(self, slot: Slot, iri: str) -> str | None:
+        """For an IRI that the policy does not have, one that differs from it only in letter case."""
+        alike = () if iri in self.terms.get(slot, ()) else self._indexes[0].get((slot, fold(local_name(iri))), ())
+        return min((each for each in alike if each.lower() == iri.lower()), default=None)
+
     def expand(self, name: str) -> str:
-        """A prefixed name such as `odrl:read` as an IRI; other text as it is."""
+        """A prefixed name such as `odrl:read`, or an IRI in angle brackets, as an IRI; other text as it is."""
+        if name[:1] + name[-1:] == "<>" and spells_iri(name[1:-1]):
+            return name[1:-1]
         prefix, colon, rest = name.partition(":")
         namespace = self.prefixes.get(prefix) or PREFIXES.get(prefix)
         if not colon or not namespace or rest.startswith("//") or not spells_iri(namespace + rest):

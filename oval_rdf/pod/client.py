@@ -78,7 +78,8 @@ class Pod:
             advice = (
                 "; the credentials do not allow it"
                 if credentials
-                else ("; for a private pod set OVAL_RDF_POD, OVAL_RDF_CLIENT_ID and OVAL_RDF_CLIENT_SECRET")
+                else f"; for a private pod set OVAL_RDF_POD={self._origin}, "
+                "OVAL_RDF_CLIENT_ID and OVAL_RDF_CLIENT_SECRET"
             )
         verb = "read" if method == "GET" else "written"
         raise RemoteError(f"{url}: cannot be {verb}: HTTP {response.status_code} {response.reason_phrase}{advice}")

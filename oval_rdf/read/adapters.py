@@ -2,13 +2,14 @@
 
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from pyoxigraph import BlankNode, NamedNode, Quad, QueryTriples, Store, Triple
 
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import SCOPES
-from oval_rdf.model.terms import OVAL, RDF, SOTW, digest
+from oval_rdf.model.terms import ODRL, OVAL, RDF, SOTW, digest
 from oval_rdf.read.graph import Graph, Node
 from oval_rdf.read.sources import Source
 from oval_rdf.read.sparql import check_query
@@ -16,14 +17,22 @@ from oval_rdf.resources import resource_text
 
 _PROV = "http://www.w3.org/ns/prov#"
 _AS = "https://www.w3.org/ns/activitystreams#"
+_OLD_AS = _AS.replace("https", "http")
+_QUALIFIED = ("qualifiedStart", "qualifiedEnd", "qualifiedUsage", "qualifiedAssociation")
 _ACTIVITIES = ("Activity", "Read", "View", "Listen", "Create", "Update", "Add", "Delete", "Remove", "Move", "Announce")
 # The properties and types that show a log to need each adapter. The first adapter that claims a node has it.
 _MARKS = {
-    "activitystreams": {_AS + name for name in ("actor", "object", *_ACTIVITIES)},
-    "prov": {_PROV + name for name in ("Activity", "startedAtTime", "endedAtTime", "used", "wasAssociatedWith")},
+    "activitystreams": {space + name for space in (_AS, _OLD_AS) for name in ("actor", "object", *_ACTIVITIES)},
+    "prov": {
+        _PROV + name for name in ("Activity", "startedAtTime", "endedAtTime", "used", "wasAssociatedWith", *_QUALIFIED)
+    },
     "sotw": {SOTW + "context", SOTW + "event"},
 }
 FOREIGN_MARKS = frozenset[str]().union(*_MARKS.values())
+# How other vocabularies give what an event has as oval:party and oval:asset.
+STAND_INS = dict.fromkeys((ODRL + "assignee", _PROV + "wasAssociatedWith", _AS + "actor"), "party") | dict.fromkeys(
+    (ODRL + "target", _PROV + "used", _AS + "object"), "asset"
+)
 _MOST_PARTS = 10_000
 
 
@@ -37,7 +46,8 @@ def adapt(graph: Graph, options: ReadOptions) -> None:
             (name, resource_text(f"queries/adapters/{name}.rq")) for name, marks in _MARKS.items() if marks & present
         ]
     store = Store()
-    store.extend(Quad(subject, NamedNode(predicate), value) for subject, predicate, value in graph)
+    quads = (Quad(subject, NamedNode(predicate), value) for subject, predicate, value in graph)
+    store.extend(quads if options.mappings else (Quad(s, _respelled(p), _respelled(o)) for s, p, o, _ in quads))
     adapted: dict[Node, None] = {}
     for name, query in queries:
         made = Graph(name)
@@ -57,6 +67,11 @@ def adapt(graph: Graph, options: ReadOptions) -> None:
             adapted[subject] = None
     for event in adapted:
         _split(graph, event)
+
+
+def _respelled(term: Any) -> Any:
+    is_old = isinstance(term, NamedNode) and term.value.startswith(_OLD_AS)
+    return NamedNode(_AS + term.value.removeprefix(_OLD_AS)) if is_old else term
 
 
 def _mapping(path: Path) -> str:

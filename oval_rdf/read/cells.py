@@ -5,20 +5,24 @@ import re
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import ORDERINGS
 from oval_rdf.model.terms import local_name, spells_iri
-from oval_rdf.model.values import Value, from_text, number
+from oval_rdf.model.values import CLOCK, Value, from_text, number
 from oval_rdf.model.vocabulary import Vocabulary, fold, only_one, short_names
 from oval_rdf.read.events import valid_iri
-from oval_rdf.read.spellings import spelled_number, spelled_time
+from oval_rdf.read.spellings import spelled_clock, spelled_number, spelled_time
 
 NOTHING = frozenset({"", "null", "\\n", "n/a", "#n/a", "nan"})
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _NO_AMOUNT = frozenset({"-", "na", "none", "nil"})
-_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True) | dict.fromkeys(
+    ("false", "f", "no", "n", "off", "0"), False
+)
 _CANONICAL_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}|-?(?:0|[1-9]\d{0,17})\.\d{0,17}[1-9]", re.ASCII)
 _WITH_UNIT = re.compile(
     r"(?:([$€£¥]|[A-Z]{3} ) ?)?([+\-\u2212]?[\d.,' \u00a0\u202f]*\d) ?([^\W\d_][\w/²³ ]*|[%$€£¥°].{0,2})?"
 )
 _SPREADSHEET_ERROR = re.compile(r"#(?:VALUE!|REF!|DIV/0!|NUM!|NULL!|NAME\?|#{2,})|Err:\d{3}")
+_EXAMPLES = {"boolean": "true", "duration": "PT90M", "number": "1234.5", "time": "2026-03-01T12:00:00Z"}
+_NEARLY_A_NUMBER = re.compile(r"[A-Za-z.~<>=' ]{1,8}\d[\d.,]*[A-Za-z ]{0,8}")
 _SET_OPERATORS = ("isAllOf", "isAnyOf", "isNoneOf", "hasPart", "isPartOf")
 
 
@@ -38,6 +42,7 @@ class CellReader:
         self._only_amounts = bool(operands) and all(operand.kind not in ("text", "iri") for operand in operands)
         self._texts = {operand.data for operand in operands if operand.kind == "text"}
         self._lookalikes = {fold(text): text for text in sorted(self._texts)}
+        self._has_clocks = any(map(CLOCK.fullmatch, self._texts))
         self._numerals = {
             operand
             for each in constraints
@@ -62,10 +67,15 @@ class CellReader:
         if self._kinds and text not in self._texts and _SPREADSHEET_ERROR.fullmatch(text):
             raise ValueError(f"{text!r} is a spreadsheet's error, not a value; correct the cell or empty it")
         if self._takes_sets and text not in self._texts and text not in self._related:
+            if text[0] + text[-1] in ("[]", "{}"):
+                members = [member.strip().strip("\"'[]{}") for member in text[1:-1].split(",")]
+                return [value for member in members for value in self.values(member)]
             # A comma may be part of a number or a date.
             members = re.split("[|;]" if self._kinds & {"number", "time"} else "[|;,]", text)
             if len(members) > 1:
                 return [value for member in members for value in self.values(member)]
+        elif self._kinds == {"iri"} and "|" in text:
+            return [value for member in text.split("|") for value in self.values(member)]
         return [self._value(text)]
 
     def named(self, text: str) -> Value | None:
@@ -88,10 +98,12 @@ class CellReader:
             # As a number, 1.1 would equal the version "1.10".
             is_lookalike = any(each.as_number == amount.data and each.data != text for each in self._numerals)
             return Value("text", text) if is_lookalike else amount
+        if self._has_clocks and (clock := spelled_clock(text)):
+            return Value("text", clock)
         value = self.named(text) or from_text(text)
-        if value.kind == "text" and kinds <= {"time", "duration"} and text[0].isdigit():
-            example = "2026-03-01T12:00:00Z" if "time" in kinds else "PT90M"
-            raise ValueError(f"{text!r} is not a {min(kinds)} such as {example}")
+        is_garbled = kinds == {"boolean"} or text[0].isdigit() or _NEARLY_A_NUMBER.fullmatch(text)
+        if value.kind == "text" and self._only_amounts and is_garbled:
+            raise ValueError(f"{text!r} is not a {min(kinds)} such as {_EXAMPLES[min(kinds)]}")
         if value.kind == "text" and text not in self._texts and (meant := self._lookalikes.get(fold(text))):
             self.remarks.add(f"holds {text!r}, which does not equal the policy's {meant!r}: text is compared exactly")
         return value

@@ -9,11 +9,11 @@ from pyoxigraph import BlankNode, NamedNode
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, anonymous_id, feature
 from oval_rdf.model.policy import SCOPES, Scope
-from oval_rdf.model.terms import LOCAL, OVAL, RDF, local_name
+from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, OVAL, RDF, local_name
 from oval_rdf.model.times import format_instant, parse_time
 from oval_rdf.model.values import Value, from_literal
 from oval_rdf.model.vocabulary import Slot, Vocabulary
-from oval_rdf.read.adapters import FOREIGN_MARKS
+from oval_rdf.read.adapters import FOREIGN_MARKS, STAND_INS
 from oval_rdf.read.blocks import Batch
 from oval_rdf.read.graph import Graph, Term
 
@@ -116,6 +116,13 @@ def _is_event(parts: list[Part]) -> bool:
     return any(code <= DECLARED or (code == FAULT and payload[1]) for code, payload in parts)
 
 
+def _predicates(parts: list[Part]) -> Iterator[str]:
+    for part in parts:
+        code, payload = part[1] if part[0] == FOREIGN else part
+        if code in (FEATURE, UNREAD):
+            yield payload.name if code == FEATURE else payload[0]
+
+
 def has_foreign_events(groups: Groups) -> bool:
     """Whether an adapter is needed."""
     return any(any(code == FOREIGN for code, _ in parts) and not _is_event(parts) for parts in groups.values())
@@ -144,6 +151,20 @@ class Assembler:
             subjects.append(subject)
         return Batch(records, subjects, list(self._warnings))
 
+    def stray_warnings(self) -> list[str]:
+        """After `batch`, on what is no event but looks meant to count. An adapter's leavings would look so too."""
+        warnings = {}
+        for subject, parts in self.others.items():
+            said = set(_predicates(parts))
+            if {ODRL + "action", DATE_TIME} <= said:
+                raise InputError(f"{self._place(subject)} must give its action and time as oval:action and oval:time")
+            for name in sorted(said & self._vocabulary.constraints.keys()) if subject not in self.used else ():
+                warnings[name] = (
+                    f"the log states {name} of something that is not an event, which no rule reads there; "
+                    "keep an event's triples in one batch, and give facts on parties and assets with --knowledge"
+                )
+        return list(warnings.values())
+
     def _plain(self, subject: str, parts: list[Part]) -> Record | None:
         """The short way, for a named event with nothing nested, repeated or wrong."""
         slots: list[Any] = [None, None, None, None]
@@ -158,7 +179,15 @@ class Assembler:
         time, action, party, asset = slots
         if time is None or action is None or subject[0] == "_":
             return None
+        if party is None or asset is None:
+            self._refuse_stand_ins(subject, parts, party, asset)
         return Record(time, subject, action, party, asset, tuple(features))
+
+    def _refuse_stand_ins(self, event: str, parts: list[Part], party: str | None, asset: str | None) -> None:
+        """Taken for a feature, an event's odrl:target would let it pass a prohibition on that target."""
+        for name in _predicates(parts):
+            if (scope := STAND_INS.get(name)) and (party if scope == "party" else asset) is None:
+                raise IncompleteEventError(f"{self._place(event)} has {name}, but no oval:{scope}; give it as that")
 
     def _unusual(self, subject: str, parts: list[Part]) -> Record | None:
         if not _is_event(parts):
@@ -174,6 +203,7 @@ class Assembler:
             if not values and slot <= ACTION:
                 raise IncompleteEventError(f"{self._place(subject)} has no oval:{name}")
             slots.append(values[0] if values else None)
+        self._refuse_stand_ins(subject, parts, slots[2], slots[3])
         record = Record(slots[0], subject, slots[1], slots[2], slots[3], tuple(dict.fromkeys(features)))
         return anonymous_record(record, self._copies, self._vocabulary) if anonymous else record
 

@@ -9,17 +9,22 @@ from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, parse
 
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions
-from oval_rdf.model.terms import LOCAL, PREFIXES, XSD, local_iri
+from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, XSD, local_iri
 from oval_rdf.model.wording import listing
 from oval_rdf.read.contexts import built_in_context, known_namespaces, without_scheme
 from oval_rdf.read.graph import Graph, Term
 from oval_rdf.read.json_text import Number, as_list, dumps, parse_json
 from oval_rdf.read.sources import Source
+from oval_rdf.read.view import LOGICAL_OPERATORS, RULE_PROPERTIES
 
 _KEYWORDS = {
     *("@context", "@id", "@type", "@value", "@language", "@direction", "@list", "@set", "@graph"),
     *("@included", "@index", "@nest", "@reverse", "@none"),
 }
+_DEFINING = frozenset(
+    {*RULE_PROPERTIES, *LOGICAL_OPERATORS, "duty", "remedy", "consequence", "constraint", "refinement", "hasPolicy"}
+)
+_COMPONENTS = ("action", "target", "assignee")
 _UNDEFINED_TERMS = {"@vocab": LOCAL}
 _MOST_CONTEXT_LOADS = 10_000
 
@@ -44,20 +49,25 @@ def read_json(document: Any, name: str, options: ReadOptions, base: str) -> Grap
     return graph
 
 
+def _word(key: str) -> str:
+    return re.split("[:/#]", key)[-1]
+
+
 class _Preparer:
     def __init__(self, graph: Graph, options: ReadOptions) -> None:
         self._graph = graph
         self._files = {without_scheme(url): path for url, path in options.contexts.items()}
         self._loaded: dict[str, list[Any]] = {}
         self._loads = 0
+        self._defined: dict[str, dict[str, Any]] = {}
 
     def top(self, node: dict[str, Any]) -> Any:
         prepared = self._value(node)
         return prepared | {"@context": [_UNDEFINED_TERMS, *prepared.get("@context", ())]}
 
-    def _value(self, value: Any) -> Any:
+    def _value(self, value: Any, under: str = "") -> Any:
         if isinstance(value, list):
-            return [self._value(each) for each in value]
+            return [self._value(each, under) for each in value]
         if not isinstance(value, dict):
             return value
         node = {}
@@ -67,7 +77,14 @@ class _Preparer:
             else:
                 # The parser would pass over what looks like a keyword but is none.
                 name = key[1:] if key.startswith("@") and key not in _KEYWORDS and key[1:] not in value else key
-                node[name] = each if key == "@value" else self._value(each)
+                node[name] = (
+                    each if key == "@value" else self._value(each, under if key in ("@list", "@set") else _word(key))
+                )
+        if under in _DEFINING:
+            self._keep_apart(node)
+        if under in _DEFINING or not _DEFINING.isdisjoint(map(_word, node)):
+            # JSON-LD drops an empty array, and a rule without an assignee is for anyone.
+            node |= {key: {"@list": []} for key in node if node[key] == [] and _word(key) in _COMPONENTS}
         if node.keys() == {"@id", "@type"} and str(node["@type"]).startswith(("xsd:", XSD)):
             self._graph.warnings.append(f"{self._graph.name}: has a typed value under @id; it is read as a @value")
             return {"@value": node["@id"], "@type": node["@type"]}
@@ -77,6 +94,17 @@ class _Preparer:
         if "@type" in node and "type" in node and "@value" not in node:
             node[local_iri("type")] = node.pop("type")
         return node
+
+    def _keep_apart(self, node: dict[str, Any]) -> None:
+        """Two rules or offers that differ but share an id would merge, and permit what neither does."""
+        key = next((key for key in ("@id", "uid", "id") if isinstance(node.get(key), str)), None)
+        if key and not _DEFINING.union(_COMPONENTS, ["leftOperand"]).isdisjoint(map(_word, node)):
+            content = {name: each for name, each in node.items() if name != key}
+            if self._defined.setdefault(node[key], content) != content:
+                self._graph.warnings.append(
+                    f"{self._graph.name}: the id {node[key]!r} is on several things that differ; they are kept apart"
+                )
+                node[ODRL + "uid"] = {"@id": node.pop(key)}
 
     def _context(self, context: Any, within: tuple[str, ...]) -> list[Any]:
         return [part for each in as_list(context) for part in self._context_part(each, within)]

@@ -89,6 +89,8 @@ class Log:
                     f"{name}: none of its triples is an event: nothing has oval:time and oval:action, or is a PROV-O "
                     "or ActivityStreams activity. For another vocabulary, give --mapping FILE.rq"
                 )
+        if not self.options.mappings and not has_foreign_events(assembler.others):
+            warnings += assembler.stray_warnings()
         records = _each_once(records + batch.records, origin)
         named = {record.id for record in records if not record.minted}
         everyone = named.union(each for each in batch.subjects if not each.startswith("_:"))
@@ -156,6 +158,7 @@ class _Lines:
             or not assembler.used <= groups.keys()
         ):
             raise ScatteredError
+        batch.warnings += assembler.stray_warnings()
         subjects = assembler.used.union(batch.subjects) if assembler.used else batch.subjects
         batch.subjects = [each + self.name if each[0] == "_" else each for each in subjects]
         return batch

@@ -12,8 +12,10 @@ from oval_rdf.model.policy import Component, Policy, PolicySet, Role, Rule, Scop
 from oval_rdf.model.terms import DCT, LDP, MINTED, ODRL, RDF, RDFS, digest, local_name
 from oval_rdf.read import limits
 from oval_rdf.read.constraints import ConstraintReader
+from oval_rdf.read.dialects.repairs import table
 from oval_rdf.read.graph import Graph, Term
 from oval_rdf.read.view import Library, View, iri_of
+from oval_rdf.read.vocabulary import standard_vocabulary
 
 _TOP_ROLES: tuple[Role, ...] = ("permission", "prohibition", "obligation")
 _DUTY_ROLE: dict[Role, Role] = {
@@ -41,13 +43,17 @@ class _Stated:
     policies: tuple[_Level, ...]
 
 
-def read_policies(graphs: Sequence[Graph], knowledge: Sequence[Graph] = ()) -> PolicySet:
-    """The policies in `graphs`. Parents and referenced values may lie in `knowledge`. Warnings go to the graphs."""
-    return _Reader(graphs, knowledge).read()
+def read_policies(graphs: Sequence[Graph], knowledge: Sequence[Graph] = (), *, asks: bool = False) -> PolicySet:
+    """The policies in `graphs`. Parents and referenced values may lie in `knowledge`. Warnings go to the graphs.
+
+    `asks`: the graph is an access request.
+    """
+    return _Reader(graphs, knowledge, asks=asks).read()
 
 
 class _Reader:
-    def __init__(self, graphs: Sequence[Graph], knowledge: Sequence[Graph]) -> None:
+    def __init__(self, graphs: Sequence[Graph], knowledge: Sequence[Graph], *, asks: bool) -> None:
+        self._asks = asks
         self._graphs = graphs
         self._library = Library([*graphs, *knowledge])
         self._views = {graph: View(graph, self._library) for graph in self._library.policies}
@@ -90,6 +96,8 @@ class _Reader:
             view.warn(place, "states odrl:conflict odrl:invalid; ODRL would void it, but here prohibitions win")
         elif unknown := conflict - {ODRL + "perm", ODRL + "prohibit"}:
             view.warn(place, f"states the unknown conflict strategy {min(unknown)}, so prohibitions win")
+        if NamedNode(ODRL + "Request") in view.objects(node, RDF + "type") and not self._asks:
+            view.warn(place, "is an odrl:Request, which grants nothing, but as a policy its rules are in force")
         if not ordered:
             view.warn(place, "has no rules, so it permits nothing")
         name = view.identifier(node) or f"{MINTED}policy:{digest(' '.join(rule.key for rule in ordered))}"
@@ -136,8 +144,12 @@ class _Reader:
         self._read_nodes.add(node)
         duty_role = _DUTY_ROLE.get(role)
         view.refuse_unknown_restrictions(node, _SHARED | {ODRL + duty_role} if duty_role else _SHARED, place)
+        _check_rule(view, node, role, place)
         reader = ConstraintReader(view, place, on_duty=role not in ("permission", "prohibition"))
         levels = ((view, node), *stated.policies)
+        assigners = (each for v, level in levels for each in v.objects(level, ODRL + "assigner"))
+        if any(view.objects(each, ODRL + "refinement") for each in assigners):
+            view.warn(place, "refines its assigner, which has no effect: an assigner is never matched")
         actions, parties, assets = (self._components(scope, levels, reader, place) for scope in _PROPERTY)
         constrained = levels if role in _TOP_ROLES else levels[:1]
         constraints = [each for v, level in constrained for each in v.items(level, ODRL + "constraint", place)]
@@ -202,6 +214,21 @@ class _Reader:
                 if isinstance(member, NamedNode):
                     found.setdefault(whole, set()).add(member.value)
         return {whole: sorted(members) for whole, members in found.items()}
+
+
+def _check_rule(view: View, node: Term, role: Role, place: str) -> None:
+    """What no RDF reader would object to, though the rule would not do what its author meant."""
+    if role == "permission" and NamedNode(ODRL + "Prohibition") in view.objects(node, RDF + "type"):
+        raise view.error(place, "is typed as an odrl:Prohibition, but stands under odrl:permission")
+    if not view.predicates(node):
+        view.warn(place, "is empty, so it covers whatever its policy does")
+    for predicate in sorted(view.predicates(node)):
+        if predicate.startswith((ODRL, *table()["default_namespaces"])):
+            name = local_name(predicate)
+            if name in table()["party_and_asset_keys"].split():
+                raise view.error(place, f"has the unknown property {name}; did you mean odrl:target or odrl:assignee?")
+            if ODRL + name in standard_vocabulary().standard["feature"]:
+                raise view.error(place, f"has {name} as a property, where it restricts nothing; make it a constraint")
 
 
 def _misplaceable(action: Term) -> frozenset[str]:

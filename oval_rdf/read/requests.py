@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import chain, product
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
@@ -10,7 +10,7 @@ from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import Condition, Constraint, Scope
-from oval_rdf.model.terms import DATE_TIME, ODRL, OVAL, RDF, SOTW, XSD
+from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, OVAL, RDF, SOTW, XSD
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value, from_literal
 from oval_rdf.model.vocabulary import Vocabulary
@@ -36,6 +36,7 @@ _ASKED: dict[Scope, tuple[str, ...]] = {
     "party": ("evaluatedParty", "requestingParty"),
     "asset": ("evaluatedTarget", "requestedTarget"),
 }
+_ON_EVALUATION = {SOTW + name for name in chain(*_ASKED.values(), ("requestParameter", "requestParameters", "context"))}
 _PARAMETERS = {
     SOTW + "TemporalData": DATE_TIME,
     SOTW + "CurrentXSDDateTime": DATE_TIME,
@@ -64,6 +65,10 @@ def request_in(part: Source | Graph, vocabulary: Vocabulary, options: ReadOption
     if policy_nodes(graph):
         repair_policies(graph, options)
     return _read_request(graph, vocabulary)
+
+
+def together(requests: list[Request]) -> Request:
+    return requests[0] if len(requests) == 1 else Request([event for each in requests for event in each.events])
 
 
 def _asking_for(batch: Batch, name: str) -> Request:
@@ -113,7 +118,9 @@ def _odrl_request(graph: Graph, vocabulary: Vocabulary) -> Request:
         graph.add(node, ODRL + "constraint", condition)
     if len(policy_nodes(graph)) > 1:
         raise ValueError("it holds several policies")
-    policy = read_policies([graph]).policies[0]
+    for node in {node for pair in graph.pairs(ODRL + "permission") for node in pair if not isinstance(node, Literal)}:
+        _state_as_constraints(graph, node, vocabulary)
+    policy = read_policies([graph], asks=True).policies[0]
     request = Request([], policy.id)
     for rule in policy.rules:
         if rule.role != "permission" or not rule.actions:
@@ -126,6 +133,18 @@ def _odrl_request(graph: Graph, vocabulary: Vocabulary) -> Request:
             request.events.append(_record(terms, [each for c in conditions for each in _stated(c)], vocabulary))
             request.rules.append(rule.id)
     return request
+
+
+def _state_as_constraints(graph: Graph, node: Node, vocabulary: Vocabulary) -> None:
+    """A request may give a feature as a property, as an event does."""
+    for name in vocabulary.constraints.keys() | vocabulary.standard["feature"]:
+        for value in list(graph.objects(node, name)):
+            constraint = BlankNode()
+            graph.remove(node, name, value)
+            graph.add(node, ODRL + "constraint", constraint)
+            graph.add(constraint, ODRL + "leftOperand", NamedNode(name))
+            graph.add(constraint, ODRL + "operator", NamedNode(ODRL + "eq"))
+            graph.add(constraint, ODRL + "rightOperand", value)
 
 
 def _stated(condition: Condition) -> Iterator[tuple[Scope | None, str, Value]]:
@@ -144,7 +163,16 @@ def _stated(condition: Condition) -> Iterator[tuple[Scope | None, str, Value]]:
 def _evaluation_request(graph: Graph, nodes: list[Node], vocabulary: Vocabulary) -> Request:
     if len(nodes) > 1:
         raise ValueError("it holds several sotw:EvaluationRequests")
-    node, view = nodes[0], View(graph, Library([graph]))
+    _state_as_constraints(graph, node := nodes[0], vocabulary)
+    view = View(graph, Library([graph]))
+    for predicate in sorted(set(graph.predicates(node)) - _ON_EVALUATION):
+        if predicate.startswith((SOTW, OVAL, LOCAL)) or predicate in (
+            ODRL + "target",
+            ODRL + "assignee",
+            ODRL + "action",
+        ):
+            known = ", ".join(f"sotw:{name}" for names in _ASKED.values() for name in names)
+            raise ValueError(f"it has the unknown property {predicate}; it may have {known} and sotw:requestParameter")
     asked = [
         sorted({_name(view, term) for name in names for term in graph.objects(node, SOTW + name)})
         for names in _ASKED.values()
@@ -198,7 +226,10 @@ def _record(terms: list[str | None], stated: list[tuple[Scope | None, str, Value
     if len(times) > 1:
         raise ValueError("it gives more than one time")
     features: list[Feature] = []
-    for scope, name, value in stated:
+    # What a request says of its action, it says of the use.
+    plain = {name for scope, name, _ in stated if scope is None}
+    of_the_use = [(None, name, value) for scope, name, value in stated if scope == "action" and name not in plain]
+    for scope, name, value in (*stated, *of_the_use):
         if name.startswith(OVAL):
             raise ValueError(f"{name} is not a feature")
         if name != DATE_TIME:

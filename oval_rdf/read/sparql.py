@@ -9,6 +9,7 @@ from oval_rdf.model.errors import InputError
 
 _ESCAPED_LETTER = re.compile(r"\\(?:u|U0000)00([46][1-9A-Fa-f]|[57][0-9Aa])")
 _SERVICE = re.compile(r"(servi)c(e)", re.IGNORECASE)
+_DATASET = re.compile(r"(gra|fro)(?=(?<=a)ph|(?<=o)m)", re.IGNORECASE)
 _UPDATE = re.compile(r"(?:^|[\s>;])(?:INSERT|DELETE|LOAD|CLEAR|DROP|CREATE|COPY|MOVE|ADD|WITH)\s", re.IGNORECASE)
 _COMMENT_LINE = re.compile(r"^\s*#.*", re.MULTILINE)
 
@@ -33,7 +34,10 @@ def _trial(text: str, name: str) -> object:
     # strings and comments well-formed and breaks only the keyword, so its own parser says whether it is used.
     plain = _ESCAPED_LETTER.sub(lambda found: chr(int(found[1], 16)), text)
     try:
-        return Store().query(_SERVICE.sub(r"\1q\2", plain))
+        answer = Store().query(harmless := _SERVICE.sub(r"\1q\2", plain))
+        if _parses(_DATASET.sub(r"\1q", harmless)):
+            return answer
+        raise InputError(f"{name}: uses GRAPH or FROM, which find nothing: all data is in the default graph")
     except SyntaxError as error:
         cause = f"does not parse: {' '.join(str(error).split())[:300]}"
     except (RuntimeError, OSError) as error:

@@ -3,7 +3,7 @@
 import re
 
 from oval_rdf.model.options import ReadOptions
-from oval_rdf.model.times import SECOND, parse_instant, parse_time
+from oval_rdf.model.times import SECOND, format_instant, parse_instant, parse_time
 
 _MONTHS = (
     "january",
@@ -20,15 +20,17 @@ _MONTHS = (
     "december",
 )
 _ZONE = r"(?:UTC|GMT)?(Z|[+-]\d\d(?::?\d\d)?)?"
-_CLOCK = rf"(?:(?:,? +(?:at )?|T)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AaPp][Mm])? ?{_ZONE})?"
+_CLOCK = rf"(?:(?:,? +(?:at )?|T|:)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AaPp][Mm])? ?{_ZONE})?"
 _WEEKDAY = r"(?:[A-Za-z]{3,9},? )?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_CLOCK}", re.ASCII)
-_YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}){_CLOCK}", re.ASCII)
+_YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_CLOCK}", re.ASCII)
 _DAY_MONTH = re.compile(
     rf"{_WEEKDAY}(\d\d?)(?:st|nd|rd|th|\.)?[ /-]([A-Za-z]{{3,9}})\.?,?[ /-](\d{{4}}){_CLOCK}", re.ASCII
 )
 _MONTH_DAY = re.compile(rf"{_WEEKDAY}([A-Za-z]{{3,9}})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{{4}}){_CLOCK}", re.ASCII)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d(?:\.\d+)?)(Z|[+-]\d{4})?", re.ASCII)
+_ZONED = re.compile(r":\d\d.*(?:Z|UTC|GMT|[+-]\d\d:?\d\d|[+-]\d\d)\Z", re.ASCII)
+_OFFSET = re.compile(r"(?:UTC|GMT|Z)? ?(?:([+-])(\d\d?):?(\d\d)?)?", re.ASCII | re.IGNORECASE)
 _UNIX = re.compile(r"([1-4]\d{9})(?:\.(\d{1,9})|((?:\d{3}){1,3}))?", re.ASCII)
 _NUMBER = re.compile(r"([+\-\u2212]?)([\d.,' \u00a0\u202f\u2019]*\d[.,]?)([eE][+-]?\d{1,4})?", re.ASCII)
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
@@ -38,7 +40,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}(?:(\D)\d{3})(?:\1\d{3})*", re.ASCII)
 def order_shown_by(text: str) -> str | None:
     """dmy or mdy if this date can be read in only that way, "either" if in both, and None if it is no such date."""
     found = _YEAR_LAST.fullmatch(text)
-    if not found or found[2] == ".":
+    if not found or found[2] == "." or len(found[4]) == 2:
         return None
     return "dmy" if int(found[1]) > 12 else "mdy" if int(found[3]) > 12 else "either"
 
@@ -54,6 +56,9 @@ def spelled_time(text: str, date_order: str | None) -> int | None:
         year, month, day, *clock = found.groups("")
     elif found := _YEAR_LAST.fullmatch(text):
         day, mark, month, year, *clock = found.groups("")
+        if len(year) == 2 and not date_order:
+            raise ValueError(f"in {text!r} the year could be first or last; --date-order dmy or mdy says it is last")
+        year = year if len(year) == 4 else f"20{year}"
         order = date_order or ("dmy" if mark == "." or int(day) == int(month) else order_shown_by(text))
         if order == "either":
             raise ValueError(
@@ -81,6 +86,8 @@ def event_time(text: str, options: ReadOptions) -> int:
     instant = spelled_time(text, options.date_order)
     if instant is not None:
         return instant
+    if re.fullmatch(r"20\d{6}", text) and (instant := parse_time(f"{text[:4]}-{text[4:6]}-{text[6:]}")) is not None:
+        return instant
     if found := _UNIX.fullmatch(text):
         return int(found[1]) * SECOND + int((found[2] or found[3] or "").ljust(9, "0"))
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
@@ -88,6 +95,30 @@ def event_time(text: str, options: ReadOptions) -> int:
             f"the time {text} looks like a spreadsheet's day number; format the column as a date and save again"
         )
     raise ValueError(f"{text!r} is not a time such as 2026-03-01T12:00:00Z")
+
+
+def in_zone(stamp: str, zone: str) -> str:
+    """A time in the zone that a header or another cell names, unless it has its own. Raises ValueError."""
+    if not zone or _ZONED.search(stamp) or _UNIX.fullmatch(stamp):
+        return stamp
+    if not (found := _OFFSET.fullmatch(zone)):
+        raise ValueError(f"the zone {zone!r} is not an offset such as +02:00; write the offset into the times")
+    sign, hours, minutes = found.groups("")
+    clock = "" if ":" in stamp else " 00:00"
+    return f"{stamp}{clock}{sign or '+'}{hours:0>2}:{minutes or '00'}"
+
+
+def looks_like_time(text: str) -> bool:
+    try:
+        return spelled_time(text, None) is not None or bool(_UNIX.fullmatch(text))
+    except ValueError:
+        return True
+
+
+def spelled_clock(text: str) -> str | None:
+    """A time of day in UTC as hh:mm:ss, which is in order as text. None if the text is no such time."""
+    instant = spelled_time(f"1970/01/02 {text}", None) if re.match(r"\d\d?:\d\d", text) else None
+    return None if instant is None else format_instant(instant)[11:-1]
 
 
 def spelled_number(text: str, mark: str | None, *, doubts_point: bool) -> str | None:

@@ -127,7 +127,7 @@ class View:
             if not _CONSTRAINT_TYPES.isdisjoint(self.objects(node, RDF + "type")):
                 return "a constraint"
             if isinstance(node, BlankNode):
-                if ODRL + "action" in predicates:
+                if "action" in map(local_name, predicates):
                     return "a rule"
                 fresh = {value for predicate in predicates for value in self.objects(node, predicate)} - seen
                 seen |= fresh

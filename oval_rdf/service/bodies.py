@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Document
 from oval_rdf.api.options import Checked, Options, checked
-from oval_rdf.read.json_text import dumps
+from oval_rdf.read.json_text import as_list, dumps
 
 Text = Annotated[
     str | dict[str, Any] | list[dict[str, Any]],
@@ -74,6 +74,15 @@ class MonitorBody(PolicyBody):
     lateness: str | None = Field(
         default=None, description="How long before the newest event others may still arrive: PT5M."
     )
+
+
+def with_documents_as_text(body: object) -> str:
+    """Of JSON that `parse_json` has read. As text, a nested document keeps all its digits and repeated keys."""
+    if isinstance(body, dict):
+        for name in body.keys() & {"policy", "knowledge", "events", "request"}:
+            if all(isinstance(each, dict) for each in as_list(body[name])):
+                body[name] = dumps(body[name])
+    return dumps(body)
 
 
 def documents(given: object, name: str) -> list[Document]:

@@ -1,14 +1,21 @@
-"""Content negotiation, and errors as problem details (RFC 9457)."""
+"""Strict reading of requests, content negotiation, and errors as problem details (RFC 9457)."""
 
+import asyncio
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from http import HTTPStatus
+from typing import Any
 
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
+from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException as AnyHTTPException
+from starlette.types import Message
 
 from oval_rdf.model.errors import LateEventError, OvalError, StateError
+from oval_rdf.read.json_text import parse_json
+from oval_rdf.service.bodies import with_documents_as_text
 
 MEDIA_TYPES = {
     "json": "application/json",
@@ -42,6 +49,34 @@ def negotiated(request: Request, offered: tuple[str, ...] = REPORTS) -> str:
 def answer(content: str | bytes, format: str) -> Response:
     encoded = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     return Response(encoded, media_type=MEDIA_TYPES[format], headers={"Vary": "Accept"})
+
+
+async def refuse_unknown_parameters(request: Request) -> None:
+    """A misspelt `record` would leave a quota uncounted."""
+    if request.scope["query_string"]:
+        known = [field.alias for field in request.scope["route"].dependant.query_params]
+        if unknown := request.query_params.keys() - known:
+            takes = f"only {', '.join(known)}" if known else "none"
+            raise HTTPException(422, f"there is no query parameter {min(unknown)!r}; this route takes {takes}")
+
+
+class JsonRoute(APIRoute):
+    """Reads the body as JSON whatever its Content-Type says, and as exactly as a file is read."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_as_json(request: Request) -> Response:
+            data = await request.body()
+            text = await asyncio.to_thread(lambda: with_documents_as_text(parse_json(data, "the body")))
+            MutableHeaders(scope=request.scope)["content-type"] = "application/json"
+
+            async def receive() -> Message:
+                return {"type": "http.request", "body": text.encode()}
+
+            return await handle(Request(request.scope, receive))
+
+        return handle_as_json
 
 
 def documented(formats: tuple[str, ...]) -> dict[int | str, dict[str, object]]:

@@ -37,6 +37,8 @@ def decide(body: DecideBody, format: str) -> str:
 def validate(body: ValidateBody, format: str) -> str:
     from oval_rdf.api.validate import validated
 
+    if isinstance(body.policy, str) and not body.policy.strip():
+        raise InputError("the policy is empty")
     if not (given := documents(body.policy, "policy") + documents(body.events, "events")):
         raise InputError("give a policy, events, or both")
     return validated(given, body.settings(), strict=body.strict).rendered(format)

@@ -2,21 +2,23 @@
 
 import asyncio
 import json
+import re
 from functools import partial
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, HTTPException, Path, Request, Response
+from fastapi import APIRouter, Depends, Header, HTTPException, Path, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 
 from oval_rdf.api.answers import rendered_decision, rendered_result
-from oval_rdf.api.options import moment
+from oval_rdf.api.options import checked, moment
 from oval_rdf.model.terms import digest
+from oval_rdf.read.json_text import parse_json
 from oval_rdf.read.sources import Source
 from oval_rdf.service import jobs
-from oval_rdf.service.bodies import MonitorBody
+from oval_rdf.service.bodies import MonitorBody, with_documents_as_text
 from oval_rdf.service.guard import Metrics
-from oval_rdf.service.http import GRAPHS, REPORTS, answer, documented, negotiated
+from oval_rdf.service.http import GRAPHS, REPORTS, answer, documented, negotiated, refuse_unknown_parameters
 from oval_rdf.service.monitors import Hosted, Monitors
 from oval_rdf.service.workers import Workers
 from oval_rdf.write.graphs import serialized
@@ -35,34 +37,41 @@ _REPLAYED = {
 
 def _raw_body(description: str, *media_types: str) -> dict[str, Any]:
     content = {
-        media_type: {"schema": {"type": "string"}}
+        media_type: {"schema": {"type": "object" if media_type.endswith(("/json", "+json")) else "string"}}
         for media_type in ("text/turtle", "application/ld+json", *media_types)
     }
     return {"requestBody": {"required": True, "description": description, "content": content}}
 
 
-async def _source(request: Request, name: str) -> Source:
-    """The body is the document, or JSON that holds its text under this name."""
+async def _source(request: Request, name: str, key: str | None = None) -> Source:
+    """The body is the document, or JSON that holds it under this name."""
     data, media_type = await request.body(), request.headers.get("content-type", "")
     if data.startswith(b"\x1f\x8b"):
         raise HTTPException(415, "a compressed body is not read, since its size could not be limited")
-    if media_type.startswith("application/json") and data.lstrip(b"{ \t\r\n").startswith(f'"{name}"'.encode()):
-        try:
-            (inner,) = json.loads(data).values()
-        except (ValueError, RecursionError):
-            raise HTTPException(422, f"the body must be JSON with nothing but {name!r} in it") from None
-        data = (inner if isinstance(inner, str) else json.dumps(inner)).encode(errors="surrogatepass")
-        media_type = "" if isinstance(inner, str) else media_type
+    charset = re.search(r'charset="?([\w-]+)', media_type, re.IGNORECASE)
+    encoding = checked({"encoding": charset[1]}).reading.encoding if charset else None
+    if re.match(rf'\s*\{{\s*"{name}"'.encode(), data):
+        data, media_type, encoding = await asyncio.to_thread(_unwrapped, data, name), "", None
     # Rows are known by their batch, so that equal rows of different posts are different events.
-    return Source(name, data=data, media_type=media_type, short_name=digest(data.decode("latin-1"), 4))
+    label = digest(data.decode("latin-1") + (key or ""), 4)
+    return Source(name, data=data, media_type=media_type, short_name=label, encoding=encoding)
 
 
-async def _definition(request: Request) -> str:
-    data = await request.body()
+def _unwrapped(data: bytes, name: str) -> bytes:
+    wrapper = json.loads(with_documents_as_text(parse_json(data, "the body")))
+    if len(wrapper) > 1 or not isinstance(text := wrapper[name], str):
+        raise HTTPException(422, f"the body must be JSON with nothing but one {name!r} in it")
+    return text.encode(errors="surrogatepass")
+
+
+def _definition(data: bytes) -> str:
+    """The body is the policy, or JSON that holds it. A connector's document has a key "policy" too, but is JSON-LD."""
     try:
-        if request.headers.get("content-type", "").startswith("application/json"):
-            return MonitorBody.model_validate_json(data).model_dump_json()
-        return MonitorBody(policy=data.decode("utf-8-sig")).model_dump_json()
+        text = data.decode("utf-8-sig")
+        body = parse_json(text.encode(), "the body") if re.match(r'\s*\{\s*"', text) else {}
+        if "policy" in body and not any(key.startswith("@") for key in body):
+            return MonitorBody.model_validate_json(with_documents_as_text(body)).model_dump_json()
+        return MonitorBody(policy=text).model_dump_json()
     except ValidationError as error:
         raise RequestValidationError(error.errors()) from None
     except UnicodeDecodeError:
@@ -70,7 +79,12 @@ async def _definition(request: Request) -> str:
 
 
 def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> APIRouter:
-    router = APIRouter(prefix="/monitors", tags=["monitors"])
+    router = APIRouter(
+        prefix="/monitors",
+        tags=["monitors"],
+        dependencies=[Depends(refuse_unknown_parameters)],
+        responses={"4XX": documented(())["4XX"]},
+    )
 
     async def hosted(name: str) -> Hosted:
         return monitors.loaded[name] if name in monitors.loaded else await asyncio.to_thread(monitors.get, name)
@@ -82,6 +96,7 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
     @router.put(
         "/{name}",
         status_code=201,
+        responses={200: {"description": "It exists already, with this policy and these options."}},
         openapi_extra=_raw_body(
             "The policy; or, as application/json, an object with policy, knowledge, options and lateness.",
             "application/json",
@@ -89,7 +104,7 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
     )
     async def put_monitor(name: Name, request: Request) -> Response:
         """Start a monitor. Putting the same again changes nothing."""
-        definition = await _definition(request)
+        definition = await asyncio.to_thread(_definition, await request.body())
         await workers.run(jobs.try_compiling, definition)
         is_new = await asyncio.to_thread(monitors.put, name, definition)
         warnings = (await hosted(name)).tracker.compiled.warnings
@@ -113,7 +128,7 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
     )
     async def post_events(name: Name, request: Request, key: Key = None) -> Response:
         """Take a batch, whole or not at all, and give the result so far. 409: an event is older than the window."""
-        format, monitor, source = negotiated(request), await hosted(name), await _source(request, "events")
+        format, monitor, source = negotiated(request), await hosted(name), await _source(request, "events", key)
         if len(source.data) <= _SMALL_BODY:
             summary = await asyncio.to_thread(jobs.matched, monitor.tracker.compiled, source)
         else:
@@ -138,6 +153,8 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
         format, monitor, source = negotiated(request), await hosted(name), await _source(request, "request")
         if len(source.data) > _LARGEST_REQUEST:
             raise HTTPException(413, f"an access request may have at most {_LARGEST_REQUEST} bytes")
+        if misplaced := re.search(rb'[{,]\s*"(record|strict_history)"\s*:\s*true', source.data):
+            raise HTTPException(422, f"give {misplaced[1].decode()} as a query parameter, not within the request")
         clock, tracker = moment(at, "at"), monitor.tracker
         asked = (
             tracker.request(source)

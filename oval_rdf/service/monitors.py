@@ -122,6 +122,8 @@ class Hosted:
         content = f"{summary.digest:032x}"
         with self.tracker.writing() as stream, Pile(stream.program) as pile:
             if not _was_taken(stream, key or content, content):
+                if key and any(row.record.minted for row in summary.rows):
+                    stream.last_batch = ""  # under a new key, events without IRIs are new even if they are equal
                 pile.add(summary)
                 stream.feed(pile, stream.next_window())
                 _remember(stream, key or content, content)
@@ -129,7 +131,7 @@ class Hosted:
 
     def record(self, request: Request, at: int | None, key: str | None, *, strict_history: bool) -> Ruling | None:
         """None if a request with this key has been permitted and recorded before."""
-        content = "\n".join(record.content for record in request.events)
+        content = "\n".join(record.content for record in request.events) + ("" if at is None else f"\n{at}")
         with self.tracker.writing() as stream:
             if key and _was_taken(stream, key, content):
                 return None

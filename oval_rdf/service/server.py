@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import uvicorn
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from filelock import FileLock, Timeout
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
@@ -20,7 +20,16 @@ from oval_rdf.resources import resource_text
 from oval_rdf.service import jobs
 from oval_rdf.service.bodies import DecideBody, EvaluateBody, PolicyBody, ValidateBody
 from oval_rdf.service.guard import Guard, Metrics
-from oval_rdf.service.http import GRAPHS, REPORTS, answer, answer_errors_as_problems, documented, negotiated
+from oval_rdf.service.http import (
+    GRAPHS,
+    REPORTS,
+    JsonRoute,
+    answer,
+    answer_errors_as_problems,
+    documented,
+    negotiated,
+    refuse_unknown_parameters,
+)
 from oval_rdf.service.monitor_routes import monitor_routes
 from oval_rdf.service.monitors import Monitors
 from oval_rdf.service.workers import Workers
@@ -65,6 +74,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(_page_routes())
 
     @app.get("/health")
+    @app.head("/health", include_in_schema=False)
     async def health() -> dict[str, str]:
         return {"status": "ok"}
 
@@ -72,11 +82,15 @@ def create_app(settings: Settings) -> FastAPI:
     async def prometheus_metrics() -> Response:
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
+    if settings.token:
+        schema = app.openapi()
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"token": []}]
     return app
 
 
 def _stateless_routes(long_work: Workers, decisions: Workers) -> APIRouter:
-    router = APIRouter(tags=["stateless"])
+    router = APIRouter(tags=["stateless"], route_class=JsonRoute, dependencies=[Depends(refuse_unknown_parameters)])
     validations = ("json", *GRAPHS, "text")
 
     @router.post("/evaluate", responses=documented(REPORTS))

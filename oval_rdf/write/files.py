@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from oval_rdf.model.errors import InputError
+
 
 def save(path: Path, pieces: Iterable[bytes], *, exclusive: bool = False) -> None:
     """Raises OSError. A caller that is the `exclusive` writer reuses one temporary name, so crashes leave no litter."""
@@ -36,3 +38,9 @@ def sync_directory(directory: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def refuse_url(path: Path, what: str) -> None:
+    """As a path, a URL would name a local directory called "http:"."""
+    if path.parts[:1] in (("http:",), ("https:",)):
+        raise InputError(f"{what} must be on this machine, and cannot be a URL")

@@ -43,6 +43,23 @@ def test_text_names_the_duty_that_an_unpermitted_event_served(run, write):
     )
 
 
+def test_a_repeated_action_asks_for_all_of_them(run):
+    assert run("decide", POLICY, "--action", "print", "--asset", "Book").exit_code == 0
+    assert run("decide", POLICY, "--action", "sell", "--action", "print", "--asset", "Book").exit_code == 1
+
+
+def test_the_result_never_replaces_an_input_or_the_state(run, write, tmp_path):
+    log, state = write("log.nt", triples(1)), tmp_path / "state.ttl"
+    for events, output in ((log, log), (log, state), (tmp_path, tmp_path / "report.ttl")):
+        assert "write the result elsewhere" in run("evaluate", POLICY, events, "--state", state, "-o", output).stderr
+    assert (log.read_text(), list(tmp_path.iterdir())) == (triples(1), [log])
+
+
+def test_a_batch_that_adds_nothing_says_so(run, tmp_path):
+    answers = [run("evaluate", POLICY, LOG, "--state", tmp_path / "state.ttl") for _ in range(2)]
+    assert ["holds no event" in each.stderr for each in answers] == [False, True]
+
+
 def test_text_cannot_steer_a_terminal(run, write):
     answer = run(
         "evaluate", POLICY, write("log.csv", "time,action,party,asset,pages\n2026-03-01,read,Alice,Book,a\x1b[2Jb\n")
@@ -54,6 +71,9 @@ def test_text_cannot_steer_a_terminal(run, write):
     ("arguments", "cause"),
     [
         (("evaluate", POLICY, "absent.ttl"), "absent.ttl: cannot be read"),
+        (("compile", POLICY, "-o", "https://pod.example/compiled/"), "cannot be a URL"),
+        (("evaluate", POLICY, LOG, "--state", "https://pod.example/state.ttl"), "cannot be a URL"),
+        (("generate", "events", POLICY, "-o", "log.jsonl"), "name it .ttl"),
         (("evaluate", POLICY, ""), "is empty"),
         (("evaluate", LOG, LOG), "holds no ODRL policy"),
         (("evaluate", POLICY), "give the EVENTS"),
@@ -113,6 +133,24 @@ def test_a_long_run_shows_progress_and_ctrl_c_stops_it_cleanly(write, tmp_path):
     os.close(screen)
     assert workers and b"Traceback" not in shown and not (tmp_path / "report.ttl").exists()
     wait_until(lambda: not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in workers))
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_the_workers_start_stops_it_cleanly(write):
+    log = write("log.nt", "".join(map(triples, range(86_000))) * 3)
+    command = [*COMMAND, "evaluate", write("policy.ttl", QUOTA), log, "--jobs", "2"]
+    with running(command, stderr=subprocess.PIPE) as process:
+        parent = psutil.Process(process.pid)
+        wait_until(lambda: any("LokyProcess-2" in each.cmdline() for each in parent.children()))
+        for each in (*parent.children(), parent):
+            each.send_signal(signal.SIGINT)
+        assert (process.communicate(timeout=60)[1], process.returncode) == (b"interrupted\n", 130)
+
+
+def test_generated_logs_of_different_seeds_make_one_log(run, tmp_path):
+    for seed, name in enumerate(("a.nt.gz", "b.ttl", "c.nt")):
+        run("generate", "events", POLICY, "-n", 5, "--unchecked", "--seed", seed, "-o", tmp_path / name)
+    assert json.loads(run("evaluate", POLICY, tmp_path, "-f", "json").stdout)["events"] == 15
 
 
 @pytest.mark.parametrize("seed", range(4))

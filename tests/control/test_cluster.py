@@ -1,13 +1,14 @@
 """The chunk function on a real Dask cluster."""
 
 import json
+import socket
 from random import Random
 
 import pytest
 
 import oval_rdf
 from oval_rdf.control import cluster, pile
-from tests.samples import QUOTA, triples
+from tests.samples import QUOTA, triples, turtle
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
 pytestmark = pytest.mark.slow
@@ -56,3 +57,11 @@ def test_a_cluster_gives_the_result_of_one_process_even_if_a_worker_is_killed(
     assert not victims
     write("log/again.nt", triples(7))
     assert oval_rdf.evaluate(policy, log, scheduler=client).events == 12_000
+
+
+def test_an_address_that_is_no_scheduler_is_an_error(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        for scheme in ("tcp", "unknown"):
+            with pytest.raises(oval_rdf.RemoteError):
+                oval_rdf.evaluate(turtle(POLICY), [], scheduler=f"{scheme}://127.0.0.1:{silent.getsockname()[1]}")

@@ -121,6 +121,10 @@ def test_more_violations_than_the_stores_row_limit(load, run, write):
             'oval:time "2026-03-01T00:00:00Z"^^xsd:dateTime ; oval:action odrl:read ; ex:pages "2026-03-01"',
             "normal form",
         ),
+        (
+            'oval:time "2026-03-01T00:00:00Z"^^xsd:dateTime ; oval:action odrl:read ; odrl:target ex:Book',
+            "no oval:asset",
+        ),
         ("a <http://www.w3.org/ns/prov#Activity>", "another vocabulary"),
     ],
 )
@@ -135,16 +139,27 @@ def test_the_wrong_graph_is_not_an_empty_log(load):
         oval_rdf.evaluate(POLICY, Endpoint(load(triples(1)).url, EX + "typo"))
 
 
-def answering(tamper):
+def answering(tamper, more=""):
     """An endpoint on a small log, whose answers pass through `tamper`."""
     store = pyoxigraph.Store()
-    store.load("".join(map(triples, range(9))), pyoxigraph.RdfFormat.N_TRIPLES)
+    store.load(PROLOGUE + "".join(map(triples, range(9))) + more, pyoxigraph.RdfFormat.TRIG)
 
     def respond(request):
         query = parse_qs(request.body.decode())["query"][0]
         return tamper(request, store.query(query).serialize(format=pyoxigraph.QueryResultsFormat.JSON))
 
     return servers.stand_in(respond)
+
+
+@pytest.mark.parametrize(
+    "hidden", [triples(20), "ex:e1 oval:asset ex:Book", "ex:a <http://www.w3.org/ns/prov#used> ex:Book"]
+)
+def test_what_the_default_graph_does_not_show_is_noticed(hidden):
+    with (
+        answering(lambda _, body: (200, {}, body), f"ex:g {{ {hidden} }}") as url,
+        pytest.raises(InputError, match="not in the graph being evaluated"),
+    ):
+        oval_rdf.evaluate(turtle(QUOTA), Endpoint(url))
 
 
 def without_events(body):

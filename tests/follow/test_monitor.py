@@ -11,7 +11,7 @@ import pytest
 
 import oval_rdf
 from tests.cases import EX
-from tests.samples import COMMAND, OVAL, QUOTA, REMEDY, at, triples
+from tests.samples import COMMAND, OVAL, QUOTA, REMEDY, at, only_if, triples
 from tests.servers import running, wait_until
 
 FORMS = {
@@ -100,6 +100,27 @@ def test_each_change_of_status_is_told_even_if_the_events_come_at_once(write, ca
         "violated",
         "prohibited",
     ]
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_lines_that_are_still_written_to_the_rotated_file_count(write, catch_up, so_far, name):
+    header, line = FORMS[name]
+    catch_up(log := write(name, header + line(1, "read")))
+    rotated = log.rename(f"{log}.1")
+    catch_up(write(name, header + line(2, "read")))
+    append(rotated, line(3, "delete"))
+    assert [catch_up(log).exit_code for _ in range(2)] == [1, 1]
+    assert so_far().events == 3
+
+
+@pytest.mark.parametrize("late", [f"<{OVAL}asset> <{EX}x>", f"<{EX}f> <{EX}x>"])
+def test_a_late_triple_of_an_earlier_event_is_not_passed_over(run, write, tmp_path, late):
+    policy = write("policy.ttl", only_if("ex:f", "eq", "ex:y").content)
+    command = ("monitor", policy, log := write("log.nt", triples(1) + triples(2)), "--state", tmp_path / "s.ttl")
+    run(*command, "--once", "--lateness", "1h")
+    append(log, f"<{EX}e1> {late} .\n{triples(3)}")
+    answer = run(*command, "--once")
+    assert answer.exit_code == 2 and f"the event {EX}e1" in answer.stderr
 
 
 def test_a_file_that_is_replaced_without_trace_warns(write, catch_up, so_far):

@@ -121,6 +121,21 @@ def test_the_monitor_goes_to_pending_and_back_across_a_restart(pod, tmp_path):
     assert statuses() == [("compliant", 0), ("pending", 2), ("pending", 2), ("compliant", 3)]
 
 
+def test_a_resource_that_is_created_empty_is_read_once_it_is_filled(pod, run, write, tmp_path):
+    statuses = []
+    for content in ("", triples(1, "delete")):
+        pod.put("filled/1.ttl", content)
+        source, state = f"{pod.url}filled/", tmp_path / "s.ttl"
+        statuses.append(run("monitor", write("policy.ttl", REMEDY), source, "--state", state, "--once").exit_code)
+    assert statuses == [0, 1]
+
+
+def test_a_prohibition_on_what_may_be_a_container_warns():
+    policy = turtle("ex:p odrl:prohibition [ odrl:target <https://pod.example/secret/> ] .")
+    assert "--pod" in oval_rdf.evaluate(policy, []).warnings[0]
+    assert not oval_rdf.evaluate(policy, [], pods=["https://pod.example/"]).warnings
+
+
 def container(asked, members=("1.nt",)):
     def respond(request):
         asked.append((request.path, request.headers.get("Authorization"), request.headers.get("If-None-Match")))

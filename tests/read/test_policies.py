@@ -137,7 +137,11 @@ def test_neither_an_event_nor_a_request_is_knowledge():
 
 def test_an_invalid_conflict_strategy_warns():
     result = oval_rdf.evaluate(
-        turtle("ex:p odrl:conflict odrl:invalid ; odrl:permission [] ; odrl:prohibition [] ."), [event()]
+        turtle(
+            "ex:p odrl:conflict odrl:invalid ; odrl:permission [ odrl:action odrl:read ] ; "
+            "odrl:prohibition [ odrl:action odrl:read ] ."
+        ),
+        [event()],
     )
     assert kinds(result) == ["prohibited"]
     assert "ODRL would void it" in result.warnings[0]

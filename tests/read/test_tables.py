@@ -39,6 +39,13 @@ VARIANTS = {
     "units": CLEAN.replace("500", "500dpi"),
     "full-width letters and digits": CLEAN.replace("Bob", "\uff22ob").replace("400", "\uff14\uff10\uff10"),
     "a period after a name": CLEAN.replace("Book", "Book."),
+    "a zone in the header": CLEAN.replace("Datetime", "Time (UTC-2)").replace("T10", " 08").replace("T21", " 19"),
+    "a zone in a column": CLEAN.replace("Datetime", "Date,Start time,Time zone")
+    .replace("13T10", "13,11")
+    .replace("13T21", "13,22")
+    .replace(":00,", ":00,+01:00,"),
+    "a web server's times": CLEAN.replace("2026-10-13T", "13/Oct/2026:"),
+    "IRIs in brackets": CLEAN.replace("Bob", f"<{EX}Bob>"),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
     "a code page in a column that is not read": CLEAN.encode("cp1252"),
@@ -82,6 +89,10 @@ def test_a_result_points_to_the_file_and_line():
         (CLEAN.replace("Modify", ""), "line 3: the row has no action", None),
         (CLEAN.replace("2026-10-13T10:01:00", "46308.42"), "line 3: .*day number", None),
         (CLEAN.replace("400.5", "#DIV/0!"), "line 5: in the column 'Pages': .*spreadsheet's error", None),
+        (CLEAN.replace("400.5", "ca. 400"), "line 5: .*is not a number", None),
+        (CLEAN.replace("2026-10-13T", "10/13/26 "), "line 2: .*--date-order", {"date_order": "mdy"}),
+        (CLEAN.replace("Datetime", "Time (EST)"), "line 2: the zone 'EST'", None),
+        (CLEAN.splitlines(keepends=True)[2] + CLEAN, "line 1: looks like an event", None),
         (CLEAN.replace("café", "a,b"), "line 2: the row has 8 cells", None),
         (CLEAN.replace("café", '"open'), "line 2: a quotation mark", None),
     ],
@@ -102,6 +113,10 @@ def test_a_unit_and_a_missing_party_column_warn_once():
 def test_text_that_only_looks_like_an_operand_warns():
     result = evaluated("time,action,f\n2026-03-01,read,Sales\n", only_if("ex:f", "eq", '"sales"'))
     assert not result.valid and "'Sales', which does not equal the policy's 'sales'" in result.warnings[0]
+
+
+def test_an_iri_in_another_case_warns():
+    assert "an IRI's case counts" in evaluated(CLEAN.replace("Bob", "ex:BOB")).warnings[0]
 
 
 def test_a_short_name_that_could_mean_two_terms_is_an_error():
@@ -125,6 +140,11 @@ def test_a_short_name_that_could_mean_two_terms_is_an_error():
         ("isAllOf", '"a", "b"', "a|b", True),
         ("lt", '"2026-03-02"', "1 March 2026", True),
         ("neq", '"x"', "null", False),
+        ("eq", "true", "t", True),
+        ("isNoneOf", '"a", "b"', "\"['c', 'b']\"", False),
+        ("neq", "ex:ads", "study|ads", False),
+        ("lt", '"17:00:00"^^xsd:time', "11:30 PM", False),
+        ("lt", '"17:00:00"^^xsd:time', "9:00", True),
     ],
 )
 def test_a_cell_is_read_as_its_operands_kind(operator, operand, cell, holds):

@@ -113,6 +113,10 @@ def test_an_edited_rule_keeps_its_count(run, write, tmp_path):
         ("SELECT ?event {", "does not parse"),
         ("SELECT ?thing { ?thing ?p ?o }", r"does not select \?event"),
         ("SELECT ?event { ?thing ?p ?o }", "not bound"),
+        (f"SELECT ?event {{ [] <{OVAL}time> ?event }}", "is not an event"),
+        (f"SELECT ?event {{ [] <{OVAL}party> ?event }}", "is not an event"),
+        ("SELECT ?event { GRAPH ?g { ?event ?p ?o } }", "uses GRAPH or FROM"),
+        ("SELECT ?event FROM <urn:log> { ?event ?p ?o }", "uses GRAPH or FROM"),
         ("ASK {}", "must be a SELECT"),
         ("DELETE WHERE { ?event ?p ?o }", "is an update"),
         ("SELECT ?event { sErViCe SILENT <urn:nowhere> { ?event ?p ?o } }", "uses SERVICE"),
@@ -125,8 +129,14 @@ def test_a_bad_edit_gets_a_clear_error(folder, query, cause):
         oval_rdf.evaluate(POLICY, LOG, queries=folder)
 
 
-def test_the_word_service_is_harmless_as_a_name_or_text(folder):
-    (folder / READING).write_text(ALL_READS % 'BIND ("SERVICE <a> {}" AS ?service) # SERVICE\n')
+def test_an_edited_query_sees_the_type_that_convert_writes(folder):
+    (folder / READING).write_text(ALL_READS % f"; a <{OVAL}Event>")
+    assert oval_rdf.evaluate(POLICY, LOG, queries=folder).valid
+
+
+@pytest.mark.parametrize("word", ["service", "graph", "from"])
+def test_a_refused_keyword_is_harmless_as_a_name_or_text(folder, word):
+    (folder / READING).write_text(ALL_READS % f'BIND ("{word} <a> {{}}" AS ?{word}) # {word}\n')
     assert oval_rdf.evaluate(POLICY, LOG, queries=folder).valid
 
 

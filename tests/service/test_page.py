@@ -70,6 +70,19 @@ def test_markup_in_a_pasted_policy_is_text_and_a_log_can_be_dropped(page, addres
     assert (page.title(), page.locator("#result img, #result script").count()) == ("oval-rdf", 0)
 
 
+@pytest.mark.parametrize(("files", "cause"), [([[65], [66]], "one file at a time"), ([[65, 0xE9, 65]], "UTF-8")])
+def test_a_log_that_was_not_read_cannot_be_evaluated(page, address, files, cause):
+    page.goto(address)
+    page.select_option("#example", "Library: Alice reads too far")
+    page.wait_for_selector(".verdict")
+    carrier = """files => { const data = new DataTransfer();
+        for (const bytes of files) data.items.add(new File([new Uint8Array(bytes)], 'log.csv')); return data }"""
+    page.dispatch_event("#events", "drop", {"dataTransfer": page.evaluate_handle(carrier, files)})
+    playwright.expect(page.locator("#problem")).to_contain_text(cause)
+    page.click("#evaluate")
+    assert cause in page.inner_text("#problem") and page.locator(".verdict").count() == 0
+
+
 def test_the_report_is_one_file_that_shows_markup_as_text_and_prints(page, run, write, tmp_path):
     policy = write("policy.ttl", POLICY + " ex:p odrl:obligation [ odrl:action odrl:inform ] .")
     assert run("evaluate", policy, LIBRARY / "events.ttl", "-o", tmp_path / "report.html").exit_code == 1

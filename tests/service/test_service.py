@@ -14,7 +14,7 @@ import oval_rdf
 from oval_rdf import Document
 from tests import servers
 from tests.cases import PROLOGUE
-from tests.samples import LIBRARY, QUOTA, REMEDY, ROOT, at, triples
+from tests.samples import LIBRARY, QUOTA, REMEDY, ROOT, at, only_if, triples
 
 pytest.importorskip("fastapi", reason="the server extra is not installed")
 pytestmark = pytest.mark.slow
@@ -61,6 +61,39 @@ def test_errors_are_problem_details(service):
     assert "limit" in detail(service.post("/evaluate", json=BODY | {"events": " " * 2**21}), 413)
     assert "nobody" in detail(service.get("/monitors/nobody/report"), 404)
     assert "name" in detail(service.put("/monitors/.hidden", content="x"), 422)
+
+
+def test_an_option_in_the_wrong_place_is_refused(service):
+    service.put("/monitors/slips", content=PROLOGUE + QUOTA)
+    assert "'at'" in detail(service.post("/evaluate?at=2030-01-01", json=BODY), 422)
+    assert "'recrod'" in detail(service.post("/monitors/slips/decide?recrod=true", json=READ), 422)
+    assert "query parameter" in detail(service.post("/monitors/slips/decide", json=READ | {"record": True}), 422)
+    assert "one 'events'" in detail(
+        service.post("/monitors/slips/events", content='{"events": "a", "events": ""}'), 422
+    )
+    one_line = (LIBRARY / "events.csv").read_text().replace("\n", "")
+    assert "line breaks" in detail(service.post("/monitors/slips/events", content=one_line), 422)
+
+
+def test_nested_json_is_read_exactly_and_under_any_content_type(service):
+    policy = json.dumps(only_if("ex:f", "lteq", 100).content)
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    service.put("/monitors/exact", content=f'{{"policy": {policy}}}', headers=form)
+    for amount, decision in (("100", "permit"), ("100.000000000000001", "deny")):
+        request = f'"request": {{"action": "read", "f": {amount}}}'
+        for route, body in (("", f'{{{request}, "policy": {policy}}}'), ("/monitors/exact", f"{{{request}}}")):
+            assert service.post(f"{route}/decide", content=body, headers=form).json()["decision"] == decision
+
+
+@pytest.mark.parametrize(
+    "batch", [f"time,action,party\n{at(0)},read,Zoë\n", f'{PROLOGUE} [] oval:time "{at(0)}" ; oval:action odrl:read .']
+)
+def test_equal_batches_count_once_for_each_key(service, batch):
+    route = f"/monitors/keys{len(batch)}"
+    service.put(route, content=PROLOGUE + QUOTA)
+    headers = ({"Idempotency-Key": key, "Content-Type": "text/plain; charset=latin-1"} for key in "aabcb")
+    answers = [service.post(f"{route}/events", content=batch.encode("latin-1"), headers=each) for each in headers]
+    assert [each.json()["events"] for each in answers] == [1, 1, 2, 3, 3]
 
 
 def test_it_opens_nothing_that_a_request_names_and_takes_no_sparql(service):

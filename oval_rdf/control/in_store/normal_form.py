@@ -16,7 +16,7 @@ from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, MINTED, OVAL, XSD
 from oval_rdf.model.times import SECOND
 from oval_rdf.model.values import Value, from_literal
 from oval_rdf.model.vocabulary import Slot
-from oval_rdf.read.adapters import FOREIGN_MARKS
+from oval_rdf.read.adapters import FOREIGN_MARKS, STAND_INS
 from oval_rdf.read.graph import Term
 from oval_rdf.rewrite.conditions import ConditionWriter
 from oval_rdf.rewrite.logic import bracketed
@@ -74,8 +74,13 @@ class Inspector:
         for statement in ("?event a ?found", "?event ?found []") if marks else ():
             foreign = f"VALUES ?found {{ {marks} }} {statement} FILTER NOT EXISTS {{ ?event oval:action [] }}"
             self._refuse_any(foreign, "is in another vocabulary", "?event ?found")
+        for scope in ("party", "asset"):
+            names = " ".join(f"<{name}>" for name, meant in STAND_INS.items() if meant == scope)
+            pattern = fill("store/stand-in", names=names, scope=scope)
+            self._refuse_any(pattern, f"has no oval:{scope}, but", "?event ?found")
         if not self._asker.store.is_one_graph:
-            self._refuse_elsewhere(fill("store/out-of-reach"))
+            read = " ".join(f"<{name}>" for name in sorted(_KNOWN | self._program.vocabulary.constraints.keys()))
+            self._refuse_elsewhere(fill("store/out-of-reach", marks=marks, read=read))
 
     def check_empty(self) -> None:
         """No events may as well mean the wrong graph."""
@@ -86,8 +91,8 @@ class Inspector:
     def _refuse_elsewhere(self, pattern: str, *, anywhere: bool = False) -> None:
         for row in self._asker.some("?found", pattern, anywhere=anywhere):
             raise InputError(
-                f"{self._asker.store.name}: the graph {row['found']} holds events that are not in the graph "
-                "being evaluated; name the right one with --graph"
+                f"{self._asker.store.name}: the graph {row['found']} holds events, or parts of them, that are "
+                "not in the graph being evaluated; name the right one with --graph"
             )
 
     def _check_names(self) -> None:

@@ -9,7 +9,7 @@ from oval_rdf.model.options import ReadOptions
 from oval_rdf.read.documents import read_graph
 from oval_rdf.read.graph import Graph
 from oval_rdf.read.sources import Source, sniff
-from oval_rdf.write.files import save
+from oval_rdf.write.files import refuse_url, save
 from oval_rdf.write.graphs import serialized
 
 _SYNTAXES = {".nt": "nt", ".jsonld": "json-ld", ".json": "json-ld"}
@@ -17,6 +17,7 @@ _SYNTAXES = {".nt": "nt", ".jsonld": "json-ld", ".json": "json-ld"}
 
 class StateFile:
     def __init__(self, path: Path) -> None:
+        refuse_url(path, "a state")
         self.path = path
 
     @contextmanager

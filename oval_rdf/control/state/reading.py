@@ -63,7 +63,8 @@ class _Reader:
         if changed:
             raise StateError(
                 f"{name}: the state does not fit: its fingerprint shows a change in the {' and the '.join(changed)} "
-                "since it was saved. Give the same again, or evaluate the whole log into a new state"
+                "since it was saved. Give the same again, with --pod for any pod that was read, or evaluate the whole "
+                "log into a new state"
             )
 
     def stream(self, lateness: int | None) -> Stream:

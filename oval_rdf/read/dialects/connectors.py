@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from itertools import product
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
@@ -10,7 +11,7 @@ from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, RDF, XSD, local_name
 from oval_rdf.model.times import DAY, SECOND, format_instant, parse_time
 from oval_rdf.read.dialects.repairs import Repairs, shown, table
 from oval_rdf.read.graph import Graph, Node, Term
-from oval_rdf.read.view import LOGICAL_OPERATORS, RULE_PROPERTIES, iri_of, policy_nodes
+from oval_rdf.read.view import LOGICAL_OPERATORS, RULE_PROPERTIES, Library, View, iri_of, policy_nodes
 
 _FROM_AGREEMENT = re.compile(r"\s*contractAgreement\s*(?:\+?\s*([+-]?)\s*(\d{1,9})\s*([smhd]))?\s*", re.IGNORECASE)
 _UNITS = {"s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": DAY}
@@ -25,18 +26,26 @@ def repair(repairs: Repairs, agreed_at: int | None) -> None:
     graph = repairs.graph
     policies = dict.fromkeys(policy_nodes(graph))
     envelopes: dict[Term, list[Node]] = {}
-    for namespace in table()["default_namespaces"]:
-        for envelope, policy in graph.pairs(namespace + "policy"):
+    for namespace, name in product(table()["default_namespaces"], ("policy", "offer", "agreement")):
+        for envelope, policy in graph.pairs(namespace + name):
             envelopes.setdefault(policy, []).append(envelope)
+    view = View(graph, Library([graph]))
+    by_name: dict[Term, list[Node]] = {}
+    for policy in policies:
+        for known_as in {policy, *graph.objects(policy, ODRL + "uid")}:
+            by_name.setdefault(known_as, []).append(policy)
     for inverse, name in (("hasPolicy", "target"), ("assigneeOf", "assignee")):
         stated = {policy for policy in policies if graph.objects(policy, ODRL + name)}
-        for holder, policy in graph.pairs(ODRL + inverse):
-            if policy in policies and policy not in stated and not isinstance(policy, Literal):
-                graph.add(policy, ODRL + name, holder)
+        for holder in dict.fromkeys(holder for holder, _ in graph.pairs(ODRL + inverse)):
+            for held in view.items(holder, ODRL + inverse, f"odrl:{inverse}"):
+                for policy in by_name.get(held, ()):
+                    if policy not in stated and (policy == held or held not in policies):
+                        graph.add(policy, ODRL + name, holder)
     agreed: dict[Node, set[int | None]] = {}
     for policy in policies:
         around = [policy, *envelopes.get(policy, ())]
-        for given, name in (("consumerId", "assignee"), ("assetId", "target")):
+        around += [outer for inner in around[1:] for outer in envelopes.get(inner, ())]
+        for given, name in table()["envelope_keys"].items():
             for value in [] if graph.objects(policy, ODRL + name) else _stated(graph, around, given):
                 graph.add(policy, ODRL + name, NamedNode(iri_of(value)))
                 repairs.note(f"{given} is read as the {name}", shown(value.value))

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable
 from functools import cache
+from urllib.parse import unquote
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.policy import OPERATORS
-from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, RDF, XSD, local_iri
+from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, RDF, XSD, local_iri, local_name
 from oval_rdf.read.dialects.repairs import Repairs, shown, table
 from oval_rdf.read.graph import Node, Term
-from oval_rdf.read.view import iri_of
+from oval_rdf.read.view import RULE_PROPERTIES, iri_of, policy_nodes
 from oval_rdf.read.vocabulary import standard_vocabulary
 
 _EDC = PREFIXES["edc"]
 _TYPE_PROPERTIES = (ODRL + "type", LOCAL + "type", _EDC + "type")
+_RULE_LINKS = (*RULE_PROPERTIES, "duty", "remedy", "consequence", "first", "rest")
 _TEXT = (XSD + "string", XSD + "anyURI", XSD + "anyType", RDF + "langString")
 
 
@@ -65,6 +67,13 @@ def repair(repairs: Repairs) -> None:
         if properties[predicate] != predicate:
             repairs.replace(subject, predicate, value, value, under=properties[predicate])
             repairs.note("these are read as ODRL's properties", shown(predicate))
+    _foreign_properties(repairs)
+    for subject, value in graph.pairs(ODRL + "action"):
+        is_named = isinstance(value, Literal) or value.value.startswith((LOCAL, ODRL))
+        text = unquote(value.value.removeprefix(LOCAL).removeprefix(ODRL))
+        if is_named and "," in text and (names := [name.strip() for name in text.split(",") if name.strip()]):
+            repairs.replace(subject, ODRL + "action", value, *map(Literal, names))
+            repairs.note("an action with commas is read as several", f'"{text}"')
     for subject, value in graph.pairs(ODRL + "operand"):
         if not isinstance(value, BlankNode) and not graph.objects(subject, ODRL + "operator"):
             repairs.replace(subject, ODRL + "operand", value, value, under=ODRL + "operator")
@@ -82,6 +91,34 @@ def repair(repairs: Repairs) -> None:
         for subject, value in graph.pairs(predicate):
             if isinstance(value, Literal) and (kind := _words()[RDF + "type"].get(_plain(value.value))):
                 repairs.replace(subject, predicate, value, NamedNode(kind), under=RDF + "type")
+
+
+def _foreign_properties(repairs: Repairs) -> None:
+    """On a policy or a rule, ODRL's words mean the same in whatever namespace a stray @vocab has put them."""
+    graph = repairs.graph
+    policies = policy_nodes(graph)
+    waiting: list[Node] = list(policies)
+    seen: set[Term] = set(waiting)
+
+    def adopt(node: Node, predicate: str, value: Term) -> None:
+        repairs.replace(node, predicate, value, value, under=ODRL + local_name(predicate))
+        repairs.note("these are read as ODRL's properties", shown(predicate))
+
+    for holder, predicate, value in list(graph):
+        if value in seen and local_name(predicate) == "hasPolicy" and not predicate.startswith(ODRL):
+            adopt(holder, predicate, value)
+    while waiting:
+        node = waiting.pop()
+        for predicate in graph.predicates(node):
+            name = local_name(predicate)
+            is_lacking = name in ("action", "target", "assignee") and not graph.objects(node, ODRL + name)
+            for value in graph.objects(node, predicate) if is_lacking or name in _RULE_LINKS else ():
+                is_rule = "action" in map(local_name, graph.predicates(value))
+                if not predicate.startswith((ODRL, RDF)) and (is_lacking or is_rule):
+                    adopt(node, predicate, value)
+                if name in _RULE_LINKS and value not in seen and not isinstance(value, Literal):
+                    seen.add(value)
+                    waiting.append(value)
 
 
 def _values(repairs: Repairs, pairs: list[tuple[Node, Term]], predicate: str, role: str) -> None:

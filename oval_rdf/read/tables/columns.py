@@ -12,7 +12,7 @@ from oval_rdf.read.events import named
 
 # For each part of an event: the names that mean it for sure, and those that do if nothing else claims them.
 _NAMES = {
-    "time": ("datetime timestamp", "time date when at eventtime eventdate occurredat"),
+    "time": ("datetime timestamp", "time date when at eventtime eventdate occurredat starttime timeofday"),
     "action": ("action", "operation activity verb"),
     "party": ("party actor assignee", "user agent who webid userid username"),
     "asset": ("asset target", "resource object dataset"),
@@ -22,6 +22,9 @@ _LIKELY = {name: role for role, (_, likely) in _NAMES.items() for name in likely
 _IRIS = {(ODRL + name): _SURE[name] for name in ("datetime", "action", "party", "assignee", "asset", "target")}
 _IRIS |= {OVAL + role: role for role in _NAMES}
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+_ZONE_IN_HEADER = re.compile(
+    r"[(\[]((?:UTC|GMT)? ?[+-]\d[\d:]*|(?!GMT)[A-Z]{1,3}T|[A-Z][a-z]+/[A-Z]\w+|[Ll]ocal.*)[)\]]$"
+)
 IGNORED = "-"
 
 
@@ -49,7 +52,7 @@ def column_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Colu
     """Raises ValueError if several of the policy's terms could be meant."""
     name = " ".join(header.split())
     chosen = next((iri for given, iri in options.columns.items() if fold(given) == fold(name)), None)
-    name = chosen or (_UNIT.sub("", name) if ":" not in name else name)
+    name = chosen or (_UNIT.sub("", name) if ":" not in name or zone_in_header(name) else name)
     if name in ("", IGNORED):
         return Column("ignored")
     if role := _component(name, vocabulary) or (chosen == "time" and "time"):
@@ -77,12 +80,23 @@ def positions(role: str, headers: Sequence[str], columns: Sequence[Column]) -> l
     """Where a part of the event stands. The time may take two columns, date then clock. Raises ValueError."""
     found = [n for n, column in enumerate(columns) if column.role == role]
     found = [n for n in found if columns[n].is_sure] or found
-    if len(found) == 2 and {fold(headers[n]).removeprefix("event") for n in found} == {"date", "time"}:
-        return sorted(found, key=lambda n: fold(headers[n]).endswith("time"))
+    names = {n: fold(_UNIT.sub("", headers[n])).removeprefix("event") for n in found}
+    if sorted(names.values()) in (["date", clock] for clock in ("time", "starttime", "timeofday")):
+        return sorted(found, key=lambda n: names[n] != "date")
     if len(found) > 1:
         first, second = (headers[n].strip() for n in found[:2])
         raise ValueError(f"both {first!r} and {second!r} could be the {role}; settle it with --column '{first}={role}'")
     return found
+
+
+def zone_in_header(header: str) -> str:
+    found = _ZONE_IN_HEADER.search(header)
+    return found[1] if found else ""
+
+
+def zone_position(headers: Sequence[str], options: ReadOptions) -> int | None:
+    zones = {"timezone", "tz", "utcoffset"} - set(map(fold, options.columns))
+    return next((n for n, header in enumerate(headers) if fold(header) in zones), None)
 
 
 def unread_warnings(

@@ -18,8 +18,16 @@ from oval_rdf.read import limits
 from oval_rdf.read.blocks import Batch
 from oval_rdf.read.cells import NOTHING, CellReader
 from oval_rdf.read.events import named
-from oval_rdf.read.spellings import event_time
-from oval_rdf.read.tables.columns import Column, column_of, positions, unknown_action_warning, unread_warnings
+from oval_rdf.read.spellings import event_time, in_zone, looks_like_time
+from oval_rdf.read.tables.columns import (
+    Column,
+    column_of,
+    positions,
+    unknown_action_warning,
+    unread_warnings,
+    zone_in_header,
+    zone_position,
+)
 
 HEADER_LINES = 50
 _SEPARATORS = ",;\t|"
@@ -57,9 +65,11 @@ def find_layout(lines: list[str], name: str, vocabulary: Vocabulary, options: Re
                 headers = tuple(cell.strip().lstrip("#\ufeff").strip() for cell in next(rows, ()))
                 roles = {column_of(header, Vocabulary(keep_all=False), options).role for header in headers[:10_000]}
                 if {"time", "action"} <= roles:
+                    if len(lines) == 1 and re.search(r"\d{4}-\d\d-\d\d[T ]\d\d:", lines[0]):
+                        raise ValueError("the header runs on into the rows; the line breaks have been lost")
                     columns = tuple(column_of(header, vocabulary, options) for header in headers)
                     layout = Layout(name, separator, headers, columns, start + rows.line_num, options)
-                    _RowReader(layout, vocabulary)
+                    _RowReader(layout, vocabulary).refuse_events_among(lines[:start])
                     return layout
             except csv.Error:
                 continue
@@ -100,6 +110,8 @@ class _RowReader:
         layout, width = self._layout, len(self._layout.headers)
         by_header = sorted(range(width), key=lambda position: fold(layout.headers[position]))
         time_at, clock_at = (*self._where["time"], None)[:2]
+        usual_zone = max(zone_in_header(layout.headers[at]) for at in self._where["time"])
+        zone_at = zone_position(layout.headers, layout.options)
         (action_at, action_of), (party_at, party_of), (asset_at, asset_of) = map(self._term_reader, SCOPES)
         known = [
             (
@@ -114,9 +126,10 @@ class _RowReader:
                 if len(row) != width:
                     row = self._fitted(row, line)
                 stamp = row[time_at] if clock_at is None else f"{row[time_at]} {row[clock_at]}"
-                time = parse_instant(stamp)
+                zone = usual_zone if zone_at is None else row[zone_at].strip() or usual_zone
+                time = None if zone else parse_instant(stamp)
                 if time is not None or not self._is_filler(row):
-                    time = self._time(stamp) if time is None else time
+                    time = self._time(stamp, zone) if time is None else time
                     if (action := action_of(row[action_at])) is None:
                         raise ValueError("the row has no action")
                     features: tuple[Feature, ...] = ()
@@ -138,6 +151,17 @@ class _RowReader:
             self._warnings += (f"{column} {remark}" for remark in sorted(cells.remarks))
         return Batch(records, warnings=list(dict.fromkeys(self._warnings)))
 
+    def refuse_events_among(self, title: list[str]) -> None:
+        """What stands above the header is passed over only if it is no event."""
+        for line, text in enumerate(title, 1):
+            row: list[str] = next(rows_of(iter([text]), self._layout.separator, strict=False), [])
+            row += [""] * len(self._layout.headers)
+            if row[self._where["action"][0]].strip() and looks_like_time(row[self._where["time"][0]].strip()):
+                raise InputError(
+                    f"{self._layout.name} line {line}: looks like an event, but stands above the header; "
+                    "move the header to the top"
+                )
+
     def _fitted(self, row: list[str], line: int) -> list[str]:
         width = len(self._layout.headers)
         if any(cell.strip() for cell in row[width:]) and not self._is_filler(row):
@@ -155,10 +179,10 @@ class _RowReader:
         is_comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
         return is_comment or not "".join(cells).strip("\x1a") or tuple(cells) == self._layout.headers
 
-    def _time(self, stamp: str) -> int:
+    def _time(self, stamp: str, zone: str) -> int:
         if stamp.strip().lower() in NOTHING:
             raise ValueError("the row has no time")
-        return event_time(_decoded(stamp).strip(), self._layout.options)
+        return event_time(in_zone(_decoded(stamp).strip(), zone), self._layout.options)
 
     def _term_reader(self, scope: Scope) -> tuple[int, Callable[[str], str | None]]:
         def term(cell: str) -> str | None:
@@ -167,6 +191,8 @@ class _RowReader:
             iri = named(scope, _decoded(cell), self._vocabulary)
             if scope == "action" and iri.startswith(LOCAL) and iri not in self._vocabulary.terms.get(scope, (iri,)):
                 self._warnings.append(unknown_action_warning(self._layout.name, iri))
+            if meant := self._vocabulary.in_other_case(scope, iri):
+                self._warnings.append(f"{self._layout.name}: {iri} is not the policy's {meant}: an IRI's case counts")
             return iri
 
         return (self._where[scope][0], cache(term)) if self._where[scope] else (0, lambda _: None)

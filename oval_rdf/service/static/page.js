@@ -62,15 +62,24 @@ async function download() {
   }
 }
 
-async function load(part, file) {
+// The field stays invalid until it is edited, since an empty log would be compliant.
+function refuse(part, message) {
+  element(part).value = "";
+  element(part).setCustomValidity(message);
+  showProblem(message);
+}
+
+async function load(part, [file, ...more]) {
   if (!file) return;
   clearResult();
+  if (more.length) return refuse(part, "Give one file at a time. The command line reads several.");
+  element(part).setCustomValidity("");
   const bytes = new Uint8Array(await file.arrayBuffer());
   const encoding = { 0xff: "utf-16le", 0xfe: "utf-16be" }[bytes[0]] ?? "utf-8";
   try {
     element(part).value = new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
-    showProblem(`${file.name} is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
+    refuse(part, `${file.name} is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
   }
 }
 
@@ -80,14 +89,15 @@ for (const part of PARTS) {
     event.preventDefault();
     area.classList.add("hovered");
   });
+  area.addEventListener("input", () => area.setCustomValidity(""));
   area.addEventListener("dragleave", () => area.classList.remove("hovered"));
   area.addEventListener("drop", (event) => {
     area.classList.remove("hovered");
     if (!event.dataTransfer.files.length) return;
     event.preventDefault();
-    load(part, event.dataTransfer.files[0]);
+    load(part, event.dataTransfer.files);
   });
-  document.querySelector(`[data-for=${part}]`).addEventListener("change", (event) => load(part, event.target.files[0]));
+  document.querySelector(`[data-for=${part}]`).addEventListener("change", (event) => load(part, event.target.files));
 }
 element("form").addEventListener("input", clearResult);
 element("form").addEventListener("submit", (event) => {
@@ -101,7 +111,10 @@ for (const title of Object.keys(examples)) element("example").add(new Option(tit
 element("example").addEventListener("change", (event) => {
   const example = examples[event.target.value];
   if (!example) return;
-  for (const part of PARTS) element(part).value = example[part] ?? "";
+  for (const part of PARTS) {
+    element(part).value = example[part] ?? "";
+    element(part).setCustomValidity("");
+  }
   element("more").open = Boolean(example.knowledge);
   evaluate();
 });
