@@ -19,7 +19,7 @@ class Lot(NamedTuple):
     records: list[Record]
     present: Present
     rules: list[int]
-    has_scoped_features: bool
+    is_plain: bool  # whether the shorter queries will do
 
 
 def lots(program: Program, records: list[Record]) -> list[Lot]:
@@ -53,4 +53,7 @@ def _lot(program: Program, positions: Sequence[int], records: list[Record]) -> L
     distinct = {each.turtle: each for record in records for each in record.features}.values()
     features = {each.name for each in distinct}
     present = Present({record.action for record in records}, {record.party for record in records}, assets, features)
-    return Lot(positions, records, present, program.candidates(present), any(each.scope for each in distinct))
+    is_plain = not any(
+        each.scope or (each.value.kind == "text" and not each.value.data[:1].isalpha()) for each in distinct
+    )
+    return Lot(positions, records, present, program.candidates(present), is_plain and program.tuning.prune_features)

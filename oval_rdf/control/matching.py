@@ -95,12 +95,11 @@ def _answers(
             whole = whole or _load_with_knowledge(program, lot)
             yield number, _run_edited(program, number, whole, lot), whole.positions
             continue
-        scoped = lot.has_scoped_features or not program.tuning.prune_features
         if query.longest_list > program.tuning.narrow_above:
             mentioned = mentioned or mentioned_terms(lot.records)
-            text = program.generated(number, scoped=scoped, mentioned=mentioned).text
+            text = program.generated(number, plain=lot.is_plain, mentioned=mentioned).text
         else:
-            text = program.whole_query(number) if scoped else query.text
+            text = query.text if lot.is_plain else program.whole_query(number)
         pruned = pruned or load(program, lot)
         yield number, pruned.store.select(text), pruned.positions
 

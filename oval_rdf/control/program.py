@@ -55,7 +55,7 @@ class Program:
         ]
         self.blocked = {n for n, rule in enumerate(self.rules) if rule.role == "duty" and rule.id in blocked_duties}
         self.overriders = self._overriders()
-        self._unscoped_setting = replace(setting, scoped=False)
+        self._plain_setting = replace(setting, plain=True)
         self.queries = [self._query(number) for number in range(len(self.rules))]
         self._whole: dict[int, str] = {}
         self.fitting = [self._fitting(rule) for rule in self.rules]
@@ -72,22 +72,21 @@ class Program:
         self._build_index()
         self.telling_scope = min(SCOPES, key=self._share_fitted)
 
-    def generated(self, number: int, *, scoped: bool, mentioned: Set[str] | None = None) -> RuleQuery:
-        """Unless `scoped`, it lacks the branches that look for features of an event's action, party or asset."""
+    def generated(self, number: int, *, plain: bool, mentioned: Set[str] | None = None) -> RuleQuery:
+        """A `plain` query neither looks for features of an action, party or asset, nor reads text as a number."""
         parent = self.rules[self.parent[number]] if number in self.parent else None
-        setting = self.setting if scoped else self._unscoped_setting
+        setting = self._plain_setting if plain else self.setting
         return rule_query(self.rules[number], setting, parent, mentioned, self.tuning.narrow_above)
 
     def whole_query(self, number: int) -> str:
         """The query as users see it. `queries` holds the shorter one, which serves most events."""
-        rule = self.rules[number]
         if number not in self._whole:
-            is_whole = len(rule.conditions) == len(rule.constraints) or self.queries[number].edited
-            self._whole[number] = (self.queries[number] if is_whole else self.generated(number, scoped=True)).text
+            query = self.queries[number]
+            self._whole[number] = (query if query.edited else self.generated(number, plain=False)).text
         return self._whole[number]
 
     def _query(self, number: int) -> RuleQuery:
-        query, edit = self.generated(number, scoped=False), self.edits.queries.get(self.rules[number].key)
+        query, edit = self.generated(number, plain=True), self.edits.queries.get(self.rules[number].key)
         return replace(query, text=edit[1], edited=True) if edit else query
 
     def _overriders(self) -> dict[int, list[frozenset[int]]]:

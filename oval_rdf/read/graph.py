@@ -40,7 +40,8 @@ class Graph:
 
     def pairs(self, predicate: str) -> list[tuple[Node, Term]]:
         """The subject and object of each statement with this predicate."""
-        return [(subject, value) for subject in self.subjects() for value in self._index[subject].get(predicate, ())]
+        found = ((subject, about[predicate]) for subject, about in self._index.items() if predicate in about)
+        return [(subject, value) for subject, values in found if not isinstance(subject, Literal) for value in values]
 
     def __iter__(self) -> Iterator[Statement]:
         for subject in self.subjects():

@@ -31,7 +31,7 @@ class Setting:
     semantics: Semantics
     namespaces: Namespaces
     guarded: bool = False  # for a store that may bend SPARQL's comparisons
-    scoped: bool = True  # whether events may have features of their action, party or asset
+    plain: bool = False  # for events with no features of their action, party or asset, and no text like a number
     _meeting: dict[Constraint, frozenset[str]] = field(default_factory=dict)
 
     def described(self, constraint: Constraint) -> frozenset[str]:
@@ -50,7 +50,7 @@ class Setting:
                 if not (value.kind == "iri" and value.data.startswith("_:"))
             )
             store.load("".join(statements), RdfFormat.N_TRIPLES)
-            writer = ConditionWriter(self)
+            writer = ConditionWriter(replace(self, plain=False))
             test = bracketed(writer.holds(replace(constraint, scope=None)))
             left = writer.terms.iri(constraint.left)
             rows = store.query(fill("known", prefixes=writer.terms.prologue(), feature=left, test=test))
@@ -69,7 +69,7 @@ class ConditionWriter:
         self, setting: Setting, event: str = "?event", present: Set[str] | None = None, narrow_above: int = 0
     ) -> None:
         self.setting = setting
-        self.terms = Terms(setting.namespaces, guarded=setting.guarded)
+        self.terms = Terms(setting.namespaces, guarded=setting.guarded, plain=setting.plain)
         self.event = event
         self.longest_list = 0
         self._present = present
@@ -178,7 +178,7 @@ class ConditionWriter:
             return False
         slots = {"event": self.event, "feature": self.terms.iri(constraint.left), "value": variable(constraint.left)}
         values = fill(
-            "values/refined" if constraint.scope and self.setting.scoped else "values/plain",
+            "values/refined" if constraint.scope and not self.setting.plain else "values/plain",
             scope=str(constraint.scope),
             **slots,
         )
