@@ -28,7 +28,8 @@ def parse_json(data: bytes, name: str, first_line: int = 1) -> Any:
     except RecursionError:
         raise InputError(f"{name}: is nested deeper than the limit of {limits.DOCUMENT_DEPTH} levels") from None
     except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+        before = data[: max(data.find(str(error).split()[0].encode()), 0)]
+        raise InputError(f"{name} line {first_line + len((before + b'.').splitlines()) - 1}: {error}") from None
     return document
 
 
