@@ -146,7 +146,7 @@ def from_literal(lexical: str, datatype: str | None) -> Value:
             raise ValueError(f"{lexical!r} is not a duration such as P30D or PT90M")
         return value
     if datatype == XSD + "time":
-        if not (clock := CLOCK.fullmatch(lexical.strip())):
+        if not (clock := CLOCK.fullmatch(re.sub(r"\A(\d\d:\d\d)(?!:)", r"\1:00", lexical.strip()))):
             raise ValueError(
                 f"{lexical!r} is not a time of day in UTC such as 17:00:00; other zones cannot be compared"
             )

@@ -74,8 +74,10 @@ class CellReader:
             members = re.split("[|;]" if self._kinds & {"number", "time"} else "[|;,]", text)
             if len(members) > 1:
                 return [value for member in members for value in self.values(member)]
-        elif self._kinds == {"iri"} and "|" in text:
-            return [value for member in text.split("|") for value in self.values(member)]
+        elif self._kinds == {"iri"} and len(members := re.split("[|;,]", text)) > 1:
+            is_listing = not self.named(text) and any(self.named(member.strip()) for member in members)
+            if is_listing:
+                return [value for member in members for value in self.values(member)]
         return [self._value(text)]
 
     def named(self, text: str) -> Value | None:

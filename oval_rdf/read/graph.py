@@ -14,6 +14,7 @@ class Graph:
     def __init__(self, name: str, statements: Iterable[Statement] = ()) -> None:
         self.name = name  # as messages call it
         self.prefixes: dict[str, str] = {}
+        self.vocabularies: set[str] = set()  # where JSON-LD's @vocab has put undefined terms
         self.warnings: list[str] = []  # what was repaired while reading
         self._index: dict[Term, dict[str, dict[Term, None]]] = {}
         for statement in statements:

@@ -15,7 +15,7 @@ from oval_rdf.read.contexts import built_in_context, known_namespaces, without_s
 from oval_rdf.read.graph import Graph, Term
 from oval_rdf.read.json_text import Number, as_list, dumps, parse_json
 from oval_rdf.read.sources import Source
-from oval_rdf.read.view import LOGICAL_OPERATORS, RULE_PROPERTIES
+from oval_rdf.read.view import ENVELOPE_LINKS, LOGICAL_OPERATORS, RULE_PROPERTIES
 
 _KEYWORDS = {
     *("@context", "@id", "@type", "@value", "@language", "@direction", "@list", "@set", "@graph"),
@@ -24,6 +24,7 @@ _KEYWORDS = {
 _DEFINING = frozenset(
     {*RULE_PROPERTIES, *LOGICAL_OPERATORS, "duty", "remedy", "consequence", "constraint", "refinement", "hasPolicy"}
 )
+_MAKE_WHOLE = frozenset({*RULE_PROPERTIES, *LOGICAL_OPERATORS, "action", "leftOperand"})
 _COMPONENTS = ("action", "target", "assignee")
 _UNDEFINED_TERMS = {"@vocab": LOCAL}
 _MOST_CONTEXT_LOADS = 10_000
@@ -80,8 +81,8 @@ class _Preparer:
                 node[name] = (
                     each if key == "@value" else self._value(each, under if key in ("@list", "@set") else _word(key))
                 )
-        if under in _DEFINING:
-            self._keep_apart(node)
+        if under in _DEFINING or under in ENVELOPE_LINKS:
+            self._keep_apart(node, is_enveloped=under in ENVELOPE_LINKS)
         if under in _DEFINING or not _DEFINING.isdisjoint(map(_word, node)):
             # JSON-LD drops an empty array, and a rule without an assignee is for anyone.
             node |= {key: {"@list": []} for key in node if node[key] == [] and _word(key) in _COMPONENTS}
@@ -95,16 +96,20 @@ class _Preparer:
             node[local_iri("type")] = node.pop("type")
         return node
 
-    def _keep_apart(self, node: dict[str, Any]) -> None:
-        """Two rules or offers that differ but share an id would merge, and permit what neither does."""
+    def _keep_apart(self, node: dict[str, Any], *, is_enveloped: bool) -> None:
+        """Whole rules or policies that share an id would merge, and permit what neither does."""
         key = next((key for key in ("@id", "uid", "id") if isinstance(node.get(key), str)), None)
-        if key and not _DEFINING.union(_COMPONENTS, ["leftOperand"]).isdisjoint(map(_word, node)):
-            content = {name: each for name, each in node.items() if name != key}
-            if self._defined.setdefault(node[key], content) != content:
-                self._graph.warnings.append(
-                    f"{self._graph.name}: the id {node[key]!r} is on several things that differ; they are kept apart"
-                )
-                node[ODRL + "uid"] = {"@id": node.pop(key)}
+        if not key or _MAKE_WHOLE.isdisjoint(map(_word, node)):
+            return
+        first = self._defined.setdefault(node[key], node)
+        differs = any(first[name] != node[name] for name in first.keys() & node.keys() - {"@type", "type"})
+        if differs:
+            self._graph.warnings.append(
+                f"{self._graph.name}: the id {node[key]!r} is on several things that differ; they are kept apart"
+            )
+        # Equal policies in two agreements still have their own parties, assets and dates.
+        if differs or (is_enveloped and first is not node):
+            node[ODRL + "uid"] = {"@id": node.pop(key)}
 
     def _context(self, context: Any, within: tuple[str, ...]) -> list[Any]:
         return [part for each in as_list(context) for part in self._context_part(each, within)]
@@ -126,6 +131,8 @@ class _Preparer:
     def _definition(self, term: str, definition: Any, within: tuple[str, ...]) -> Any:
         if term == "@vocab" and not definition:
             return LOCAL
+        if term == "@vocab" and isinstance(definition, str):
+            self._graph.vocabularies.add(definition)
         if term.startswith("@"):
             return definition.text if isinstance(definition, Number) and term != "@version" else definition
         if definition is None or (isinstance(definition, dict) and definition.get("@id", "") is None):

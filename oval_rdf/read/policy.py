@@ -9,7 +9,7 @@ from pyoxigraph import BlankNode, Literal, NamedNode
 from oval_rdf.model.canonical import component_text, rule_text
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.policy import Component, Policy, PolicySet, Role, Rule, Scope
-from oval_rdf.model.terms import DCT, LDP, MINTED, ODRL, RDF, RDFS, digest, local_name
+from oval_rdf.model.terms import DCT, LDP, LOCAL, MINTED, ODRL, RDF, RDFS, digest, local_name
 from oval_rdf.read import limits
 from oval_rdf.read.constraints import ConstraintReader
 from oval_rdf.read.dialects.repairs import table
@@ -170,14 +170,16 @@ class _Reader:
             if nodes:
                 components = {self._component(scope, view, node, reader, place) for node in nodes}
                 return tuple(sorted(components, key=component_text))
-            if view.objects(level, _PROPERTY[scope]):
-                raise view.error(place, f"has an empty list as odrl:{local_name(_PROPERTY[scope])}")
+        if any(view.objects(level, _PROPERTY[scope]) for view, level in levels):
+            raise levels[0][0].error(place, f"has an empty list as odrl:{local_name(_PROPERTY[scope])}")
         return ()
 
     def _component(self, scope: Scope, view: View, node: Term, reader: ConstraintReader, place: str) -> Component:
         place += f": its odrl:{local_name(_PROPERTY[scope])}"
         if isinstance(node, Literal):
             node = NamedNode(iri_of(node))
+        if node.value == LOCAL:
+            view.warn(place, "is empty text, which no event fits")
         self._read_nodes.add(node)
         known = _ON_COMPONENT | _misplaceable(node) if scope == "action" else _ON_COMPONENT
         if not any(node in policies for policies in self._policy_sets):
@@ -227,7 +229,7 @@ def _check_rule(view: View, node: Term, role: Role, place: str) -> None:
             name = local_name(predicate)
             if name in table()["party_and_asset_keys"].split():
                 raise view.error(place, f"has the unknown property {name}; did you mean odrl:target or odrl:assignee?")
-            if ODRL + name in standard_vocabulary().standard["feature"]:
+            if ODRL + name in standard_vocabulary().standard["feature"] and name not in ("version", "language"):
                 raise view.error(place, f"has {name} as a property, where it restricts nothing; make it a constraint")
 
 

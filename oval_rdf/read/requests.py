@@ -1,5 +1,6 @@
 """An access request, in any of its forms, as the events that it asks for."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, product
@@ -42,6 +43,7 @@ _PARAMETERS = {
     SOTW + "CurrentXSDDateTime": DATE_TIME,
     SOTW + "Purpose": ODRL + "purpose",
 }
+_LIKE_A_PART = re.compile(r"(?:action|party|assignee|actor|asset|target|resource|param\w*)s?\Z", re.IGNORECASE)
 _MOST_EVENTS = 1000
 
 
@@ -166,10 +168,8 @@ def _evaluation_request(graph: Graph, nodes: list[Node], vocabulary: Vocabulary)
     _state_as_constraints(graph, node := nodes[0], vocabulary)
     view = View(graph, Library([graph]))
     for predicate in sorted(set(graph.predicates(node)) - _ON_EVALUATION):
-        if predicate.startswith((SOTW, OVAL, LOCAL)) or predicate in (
-            ODRL + "target",
-            ODRL + "assignee",
-            ODRL + "action",
+        if predicate.startswith((SOTW, OVAL)) or (
+            predicate.startswith((LOCAL, ODRL)) and _LIKE_A_PART.search(predicate)
         ):
             known = ", ".join(f"sotw:{name}" for names in _ASKED.values() for name in names)
             raise ValueError(f"it has the unknown property {predicate}; it may have {known} and sotw:requestParameter")

@@ -1,9 +1,11 @@
 """Times and numbers as people and spreadsheets write them. What could be read in two ways is an error."""
 
 import re
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 from oval_rdf.model.options import ReadOptions
-from oval_rdf.model.times import SECOND, format_instant, parse_instant, parse_time
+from oval_rdf.model.times import SECOND, format_instant, from_timedelta, parse_instant, parse_time
 
 _MONTHS = (
     "january",
@@ -25,7 +27,7 @@ _WEEKDAY = r"(?:[A-Za-z]{3,9},? )?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_CLOCK}", re.ASCII)
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_CLOCK}", re.ASCII)
 _DAY_MONTH = re.compile(
-    rf"{_WEEKDAY}(\d\d?)(?:st|nd|rd|th|\.)?[ /-]([A-Za-z]{{3,9}})\.?,?[ /-](\d{{4}}){_CLOCK}", re.ASCII
+    rf"{_WEEKDAY}(\d\d?)(?:st|nd|rd|th|\.)?[ /-]([A-Za-z]{{3,9}})\.?,?[ /-](\d{{4}}|(?<=-)\d\d){_CLOCK}", re.ASCII
 )
 _MONTH_DAY = re.compile(rf"{_WEEKDAY}([A-Za-z]{{3,9}})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{{4}}){_CLOCK}", re.ASCII)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d(?:\.\d+)?)(Z|[+-]\d{4})?", re.ASCII)
@@ -58,7 +60,6 @@ def spelled_time(text: str, date_order: str | None) -> int | None:
         day, mark, month, year, *clock = found.groups("")
         if len(year) == 2 and not date_order:
             raise ValueError(f"in {text!r} the year could be first or last; --date-order dmy or mdy says it is last")
-        year = year if len(year) == 4 else f"20{year}"
         order = date_order or ("dmy" if mark == "." or int(day) == int(month) else order_shown_by(text))
         if order == "either":
             raise ValueError(
@@ -75,7 +76,9 @@ def spelled_time(text: str, date_order: str | None) -> int | None:
         return None
     hours, minutes, seconds, half, zone = clock
     hour = int(hours or 0) % 12 + 12 * (half.lower() == "pm") if half and int(hours) <= 12 else int(hours or 0)
-    instant = parse_instant(f"{year}-{month:0>2}-{day:0>2}T{hour:02}:{minutes or '00'}:{seconds or '00'}{zone}")
+    instant = parse_instant(
+        f"{'20' * (len(year) == 2)}{year}-{month:0>2}-{day:0>2}T{hour:02}:{minutes or '00'}:{seconds or '00'}{zone}"
+    )
     if instant is None:
         raise ValueError(f"{text!r} is not a date that exists" + (f" in the order {date_order}" if date_order else ""))
     return instant
@@ -97,15 +100,25 @@ def event_time(text: str, options: ReadOptions) -> int:
     raise ValueError(f"{text!r} is not a time such as 2026-03-01T12:00:00Z")
 
 
-def in_zone(stamp: str, zone: str) -> str:
-    """A time in the zone that a header or another cell names, unless it has its own. Raises ValueError."""
-    if not zone or _ZONED.search(stamp) or _UNIX.fullmatch(stamp):
-        return stamp
-    if not (found := _OFFSET.fullmatch(zone)):
-        raise ValueError(f"the zone {zone!r} is not an offset such as +02:00; write the offset into the times")
-    sign, hours, minutes = found.groups("")
-    clock = "" if ":" in stamp else " 00:00"
-    return f"{stamp}{clock}{sign or '+'}{hours:0>2}:{minutes or '00'}"
+def time_in_zone(text: str, zone: str, options: ReadOptions) -> int:
+    """The zone is what a header or another cell names. A time that has its own keeps that. Raises ValueError."""
+    local = event_time(text, options)
+    if not zone or _ZONED.search(text) or _UNIX.fullmatch(text):
+        return local
+    if found := _OFFSET.fullmatch(zone):
+        sign, hours, minutes = found.groups("0")
+        return local - (-1 if sign == "-" else 1) * (int(hours) * 60 + int(minutes)) * 60 * SECOND
+    try:
+        # Abbreviations such as EST say nothing sure about summer time.
+        region = ZoneInfo(zone if "/" in zone else "")
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f"the zone {zone!r} is neither an offset such as +02:00 nor a name such as Europe/Oslo"
+        ) from None
+    moment = datetime.fromisoformat(format_instant(local)[:19]).replace(tzinfo=region)
+    if moment.utcoffset() != (offset := moment.replace(fold=1).utcoffset()) or offset is None:
+        raise ValueError(f"{text!r} falls where the clocks change in {zone}; write its offset")
+    return local - from_timedelta(offset)
 
 
 def looks_like_time(text: str) -> bool:

@@ -14,6 +14,7 @@ POLICY_TYPES = {
     NamedNode(ODRL + name)
     for name in ("Policy", "Set", "Offer", "Agreement", "Assertion", "Privacy", "Request", "Ticket")
 }
+ENVELOPE_LINKS = ("policy", "offer", "agreement")  # from a connector's message to its policy
 LOGICAL_OPERATORS = ("and", "or", "xone", "andSequence")
 
 _NIL = NamedNode(RDF + "nil")
@@ -127,7 +128,7 @@ class View:
             if not _CONSTRAINT_TYPES.isdisjoint(self.objects(node, RDF + "type")):
                 return "a constraint"
             if isinstance(node, BlankNode):
-                if "action" in map(local_name, predicates):
+                if ODRL + "action" in predicates:
                     return "a rule"
                 fresh = {value for predicate in predicates for value in self.objects(node, predicate)} - seen
                 seen |= fresh

@@ -42,6 +42,18 @@ def rule(**more):
         policy(
             {"permission": [rule(uid="r", target="open", assignee="al"), rule(uid="r", target="secret", assignee="bo")]}
         ),
+        policy({"@id": "open", "http://purl.org/dc/terms/license": {"permission": rule()}}),
+        policy(
+            {
+                "@graph": [
+                    {"assetId": asset, "consumerId": party, "policy": ANY_USE | {"@id": "p"}}
+                    for asset, party in (("open", "al"), ("secret", "bo"))
+                ]
+            },
+            EDC,
+        ),
+        policy({"permission": [rule(uid="r"), {"uid": "r", "target": "open"}]}),
+        policy({"permission": rule(), "prohibition": rule(target="secret"), "https://example.org/assignee": "editor"}),
         policy({"permission": rule(), "prohibition": rule(action="print, read", target="secret")}),
     ],
 )
@@ -98,6 +110,7 @@ def test_a_doubtful_policy_warns(text, warning):
     [
         f"ex:e a odrl:read ; prov:qualifiedUsage [ prov:entity ex:secret ; prov:atTime {NOON} ] .",
         f"ex:e a odrl:read ; prov:startedAtTime {NOON} ; odrl:target ex:secret .",
+        f"ex:e a as:Read ; as:published {NOON} ; <http://www.w3.org/ns/auth/acl#accessTo> ex:secret .",
         f"ex:e a old:Read ; old:published {NOON} ; old:object ex:secret .",
         f"ex:e a as:Read ; as:published {NOON} ; as:object [ a as:Link ; as:href ex:secret ] .",
     ],
@@ -120,6 +133,13 @@ def test_an_activity_keeps_its_asset(log):
 def test_an_event_in_mixed_terms_is_refused(log, cause):
     with pytest.raises(InputError, match=cause):
         oval_rdf.evaluate(SECRET, turtle(PREFIXES + log))
+
+
+def test_a_bare_word_means_the_same_when_rdflib_has_parsed_it(write):
+    ended = {"odrl:leftOperand": {"@id": "dateTime"}, "odrl:operator": "lt", "odrl:rightOperand": "2020-01-01"}
+    path = write("p.json", policy({"odrl:permission": {"odrl:constraint": ended}}, {"odrl": ODRL}).content)
+    monitor = Monitor(rdflib.Graph().parse(path, format="json-ld"))
+    assert [monitor.decide(Event(action="read", time=f"{y}-01-01")).permitted for y in (2019, 2021)] == [True, False]
 
 
 def test_a_feature_of_something_that_is_no_event_warns():

@@ -44,6 +44,9 @@ VARIANTS = {
     .replace("13T10", "13,11")
     .replace("13T21", "13,22")
     .replace(":00,", ":00,+01:00,"),
+    "a zone's name": CLEAN.replace("Datetime", "Time (Europe/Oslo)").replace("T10", " 12").replace("T21", " 23"),
+    "a title that starts with a date": "2026-10-14,Usage report\n" + CLEAN,
+    "short years": CLEAN.replace("2026-10-13T", "13-Oct-26 "),
     "a web server's times": CLEAN.replace("2026-10-13T", "13/Oct/2026:"),
     "IRIs in brackets": CLEAN.replace("Bob", f"<{EX}Bob>"),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -142,7 +145,7 @@ def test_a_short_name_that_could_mean_two_terms_is_an_error():
         ("neq", '"x"', "null", False),
         ("eq", "true", "t", True),
         ("isNoneOf", '"a", "b"', "\"['c', 'b']\"", False),
-        ("neq", "ex:ads", "study|ads", False),
+        ("neq", "ex:ads", "study; ads", False),
         ("lt", '"17:00:00"^^xsd:time', "11:30 PM", False),
         ("lt", '"17:00:00"^^xsd:time', "9:00", True),
     ],

@@ -11,9 +11,10 @@ from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, RDF, XSD, local_name
 from oval_rdf.model.times import DAY, SECOND, format_instant, parse_time
 from oval_rdf.read.dialects.repairs import Repairs, shown, table
 from oval_rdf.read.graph import Graph, Node, Term
-from oval_rdf.read.view import LOGICAL_OPERATORS, RULE_PROPERTIES, Library, View, iri_of, policy_nodes
+from oval_rdf.read.view import ENVELOPE_LINKS, LOGICAL_OPERATORS, RULE_PROPERTIES, Library, View, iri_of, policy_nodes
 
 _FROM_AGREEMENT = re.compile(r"\s*contractAgreement\s*(?:\+?\s*([+-]?)\s*(\d{1,9})\s*([smhd]))?\s*", re.IGNORECASE)
+_DISTRIBUTION = "http://www.w3.org/ns/dcat#distribution"
 _UNITS = {"s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": DAY}
 _DOWNWARDS = (
     *(ODRL + name for name in (*RULE_PROPERTIES, *LOGICAL_OPERATORS, "duty", "remedy", "consequence")),
@@ -26,7 +27,7 @@ def repair(repairs: Repairs, agreed_at: int | None) -> None:
     graph = repairs.graph
     policies = dict.fromkeys(policy_nodes(graph))
     envelopes: dict[Term, list[Node]] = {}
-    for namespace, name in product(table()["default_namespaces"], ("policy", "offer", "agreement")):
+    for namespace, name in product(table()["default_namespaces"], ENVELOPE_LINKS):
         for envelope, policy in graph.pairs(namespace + name):
             envelopes.setdefault(policy, []).append(envelope)
     view = View(graph, Library([graph]))
@@ -34,16 +35,24 @@ def repair(repairs: Repairs, agreed_at: int | None) -> None:
     for policy in policies:
         for known_as in {policy, *graph.objects(policy, ODRL + "uid")}:
             by_name.setdefault(known_as, []).append(policy)
+    datasets: dict[Term, list[Node]] = {}  # of distributions that have no name of their own
+    for dataset, distribution in graph.pairs(_DISTRIBUTION):
+        if view.identifier(distribution) is None:
+            datasets.setdefault(distribution, []).append(dataset)
     for inverse, name in (("hasPolicy", "target"), ("assigneeOf", "assignee")):
         stated = {policy for policy in policies if graph.objects(policy, ODRL + name)}
         for holder in dict.fromkeys(holder for holder, _ in graph.pairs(ODRL + inverse)):
             for held in view.items(holder, ODRL + inverse, f"odrl:{inverse}"):
                 for policy in by_name.get(held, ()):
                     if policy not in stated and (policy == held or held not in policies):
-                        graph.add(policy, ODRL + name, holder)
+                        for named in datasets.get(holder, [holder]):
+                            graph.add(policy, ODRL + name, named)
     agreed: dict[Node, set[int | None]] = {}
     for policy in policies:
         around = [policy, *envelopes.get(policy, ())]
+        keys = (*table()["envelope_keys"], "timestamp", "contractSigningDate")
+        if len({tuple(map(str, (_stated(graph, [each], key) for key in keys))) for each in around[1:]}) > 1:
+            raise InputError(f"{graph.name}: agreements that differ share the policy {policy}; give each its own")
         around += [outer for inner in around[1:] for outer in envelopes.get(inner, ())]
         for given, name in table()["envelope_keys"].items():
             for value in [] if graph.objects(policy, ODRL + name) else _stated(graph, around, given):

@@ -37,7 +37,7 @@ def repair(repairs: Repairs) -> None:
         elif datatype == XSD + "string" and operators & _SET_OPERATORS and _LISTING.search(text):
             # Beside other operands, or without a comma, it may well be meant as it stands.
             is_doubtful = constraint in several or "," not in text
-            if is_doubtful and not operators <= _ANY_OPERAND_WILL_DO:
+            if is_doubtful and (", " in text or not operators <= _ANY_OPERAND_WILL_DO):
                 repairs.note("this is read as one operand, not as a set", f'"{text}"')
             elif members := _members(text):
                 repairs.replace(constraint, _OPERAND, operand, *map(Literal, members), *[operand] * is_doubtful)

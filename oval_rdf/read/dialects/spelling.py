@@ -7,7 +7,7 @@ from urllib.parse import unquote
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.policy import OPERATORS
-from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, RDF, XSD, local_iri, local_name
+from oval_rdf.model.terms import DCT, LOCAL, ODRL, PREFIXES, RDF, XSD, local_iri, local_name
 from oval_rdf.read.dialects.repairs import Repairs, shown, table
 from oval_rdf.read.graph import Node, Term
 from oval_rdf.read.view import RULE_PROPERTIES, iri_of, policy_nodes
@@ -16,6 +16,7 @@ from oval_rdf.read.vocabulary import standard_vocabulary
 _EDC = PREFIXES["edc"]
 _TYPE_PROPERTIES = (ODRL + "type", LOCAL + "type", _EDC + "type")
 _RULE_LINKS = (*RULE_PROPERTIES, "duty", "remedy", "consequence", "first", "rest")
+_LICENCE_LINKS = {DCT + name for name in ("license", "rights", "accessRights")}
 _TEXT = (XSD + "string", XSD + "anyURI", XSD + "anyType", RDF + "langString")
 
 
@@ -52,6 +53,8 @@ def _meant(iri: str, words: dict[str, str]) -> str:
     for namespace in (ODRL, *table()["default_namespaces"]):
         if iri.startswith(namespace):
             return words.get(_plain(iri[len(namespace) :]), iri)
+    if iri.startswith("file:"):  # a bare word that another parser has resolved against the document's path
+        return words.get(_plain(iri.rpartition("/")[2]), iri)
     for namespace in table()["wrong_namespaces"]:
         if iri.startswith(namespace) and (name := iri[len(namespace) :].lstrip("#/")):
             return words.get(_plain(name)) or (local_iri(name) if ".jsonld" in namespace else ODRL + name)
@@ -96,26 +99,30 @@ def repair(repairs: Repairs) -> None:
 def _foreign_properties(repairs: Repairs) -> None:
     """On a policy or a rule, ODRL's words mean the same in whatever namespace a stray @vocab has put them."""
     graph = repairs.graph
-    policies = policy_nodes(graph)
+    policies = dict.fromkeys(policy_nodes(graph))
     waiting: list[Node] = list(policies)
     seen: set[Term] = set(waiting)
 
-    def adopt(node: Node, predicate: str, value: Term) -> None:
-        repairs.replace(node, predicate, value, value, under=ODRL + local_name(predicate))
-        repairs.note("these are read as ODRL's properties", shown(predicate))
-
     for holder, predicate, value in list(graph):
-        if value in seen and local_name(predicate) == "hasPolicy" and not predicate.startswith(ODRL):
-            adopt(holder, predicate, value)
+        is_link = value in policies and (predicate in _LICENCE_LINKS or local_name(predicate) == "hasPolicy")
+        if is_link and holder not in policies and not predicate.startswith(ODRL):
+            repairs.replace(holder, predicate, value, value, under=ODRL + "hasPolicy")
+            repairs.note("these are read as odrl:hasPolicy", shown(predicate))
     while waiting:
         node = waiting.pop()
         for predicate in graph.predicates(node):
             name = local_name(predicate)
             is_lacking = name in ("action", "target", "assignee") and not graph.objects(node, ODRL + name)
+            # A policy has metadata of all kinds, and what it names would narrow its prohibitions too.
+            is_stray = predicate.removesuffix(name) in graph.vocabularies or "odrl" in predicate.lower()
+            if is_lacking and node in policies and not is_stray:
+                repairs.note("these are not ODRL's properties, and restrict nothing", predicate)
+                continue
             for value in graph.objects(node, predicate) if is_lacking or name in _RULE_LINKS else ():
                 is_rule = "action" in map(local_name, graph.predicates(value))
                 if not predicate.startswith((ODRL, RDF)) and (is_lacking or is_rule):
-                    adopt(node, predicate, value)
+                    repairs.replace(node, predicate, value, value, under=ODRL + name)
+                    repairs.note("these are read as ODRL's properties", shown(predicate))
                 if name in _RULE_LINKS and value not in seen and not isinstance(value, Literal):
                     seen.add(value)
                     waiting.append(value)

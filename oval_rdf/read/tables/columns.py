@@ -12,7 +12,11 @@ from oval_rdf.read.events import named
 
 # For each part of an event: the names that mean it for sure, and those that do if nothing else claims them.
 _NAMES = {
-    "time": ("datetime timestamp", "time date when at eventtime eventdate occurredat starttime timeofday"),
+    "time": (
+        "datetime timestamp",
+        "time date when at eventtime eventdate occurredat createdat starttime timeofday "
+        "date/time @timestamp timeutc datetimeutc timestamputc",
+    ),
     "action": ("action", "operation activity verb"),
     "party": ("party actor assignee", "user agent who webid userid username"),
     "asset": ("asset target", "resource object dataset"),

@@ -18,7 +18,7 @@ from oval_rdf.read import limits
 from oval_rdf.read.blocks import Batch
 from oval_rdf.read.cells import NOTHING, CellReader
 from oval_rdf.read.events import named
-from oval_rdf.read.spellings import event_time, in_zone, looks_like_time
+from oval_rdf.read.spellings import looks_like_time, time_in_zone
 from oval_rdf.read.tables.columns import (
     Column,
     column_of,
@@ -126,7 +126,9 @@ class _RowReader:
                 if len(row) != width:
                     row = self._fitted(row, line)
                 stamp = row[time_at] if clock_at is None else f"{row[time_at]} {row[clock_at]}"
-                zone = usual_zone if zone_at is None else row[zone_at].strip() or usual_zone
+                zone = (
+                    usual_zone if zone_at is None or row[zone_at].strip().lower() in NOTHING else row[zone_at].strip()
+                )
                 time = None if zone else parse_instant(stamp)
                 if time is not None or not self._is_filler(row):
                     time = self._time(stamp, zone) if time is None else time
@@ -156,7 +158,8 @@ class _RowReader:
         for line, text in enumerate(title, 1):
             row: list[str] = next(rows_of(iter([text]), self._layout.separator, strict=False), [])
             row += [""] * len(self._layout.headers)
-            if row[self._where["action"][0]].strip() and looks_like_time(row[self._where["time"][0]].strip()):
+            action, stamp = (row[self._where[role][0]].strip() for role in ("action", "time"))
+            if action and looks_like_time(stamp) and (":" in stamp or self._vocabulary.find("action", action)):
                 raise InputError(
                     f"{self._layout.name} line {line}: looks like an event, but stands above the header; "
                     "move the header to the top"
@@ -182,7 +185,7 @@ class _RowReader:
     def _time(self, stamp: str, zone: str) -> int:
         if stamp.strip().lower() in NOTHING:
             raise ValueError("the row has no time")
-        return event_time(in_zone(_decoded(stamp).strip(), zone), self._layout.options)
+        return time_in_zone(_decoded(stamp).strip(), zone, self._layout.options)
 
     def _term_reader(self, scope: Scope) -> tuple[int, Callable[[str], str | None]]:
         def term(cell: str) -> str | None:
