@@ -6,7 +6,7 @@ from typing import NamedTuple
 from oval_rdf.control.lots import Lot
 from oval_rdf.control.program import Program
 from oval_rdf.engines.embedded import EventStore, Outline, whole_outline
-from oval_rdf.model.policy import Scope
+from oval_rdf.model.policy import SCOPES, Scope
 from oval_rdf.model.terms import DATE_TIME
 
 
@@ -24,7 +24,7 @@ class _Reads(NamedTuple):
 
 def load(program: Program, lot: Lot) -> Loaded:
     alike: dict[Outline, list[int]] = {}
-    if program.tuning.prune_features and len(lot.records) > 1:
+    if program.tuning.prune_features:
         for position, outline in _pruned(program, lot):
             alike.setdefault(outline, []).append(position)
         events = list(alike.items())
@@ -36,8 +36,9 @@ def load(program: Program, lot: Lot) -> Loaded:
 
 
 def _pruned(program: Program, lot: Lot) -> Iterator[tuple[int, Outline]]:
-    by_action, by_party, by_asset = (_rules_by_term(program, lot, scope) for scope in ("action", "party", "asset"))
+    by_action, by_party, by_asset = (_rules_by_term(program, lot, scope) for scope in SCOPES)
     known: dict[int, _Reads] = {}
+    actions, parties, assets = (program.proxies[scope] for scope in SCOPES)
     for position, (time, _, action, party, asset, features, _) in zip(lot.positions, lot.records, strict=True):
         if rules := by_action[action] & by_party[party] & by_asset[asset]:
             if (reads := known.get(rules)) is None:
@@ -46,9 +47,9 @@ def _pruned(program: Program, lot: Lot) -> Iterator[tuple[int, Outline]]:
             turtle = ";".join([each.turtle for each in features if each.name in names]) if names else ""
             outline = (
                 time if has_time else None,
-                action,
-                party if has_party else None,
-                asset if has_asset else None,
+                actions.get(action, action),
+                parties.get(party, party) if has_party and party else None,
+                assets.get(asset, asset) if has_asset and asset else None,
                 turtle,
             )
             yield position, outline

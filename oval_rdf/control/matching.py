@@ -95,11 +95,10 @@ def _answers(
             whole = whole or _load_with_knowledge(program, lot)
             yield number, _run_edited(program, number, whole, lot), whole.positions
             continue
-        if query.longest_list > program.tuning.narrow_above:
-            mentioned = mentioned or mentioned_terms(lot.records)
-            text = program.generated(number, plain=lot.is_plain, mentioned=mentioned).text
-        else:
-            text = query.text if lot.is_plain else program.whole_query(number)
+        if (is_long := query.longest_list > program.tuning.narrow_above) and not mentioned:
+            mentioned = mentioned_terms(lot.records)
+            mentioned |= {each[term] for each in program.proxies.values() for term in mentioned if term in each}
+        text = program.running_query(number, plain=lot.is_plain, mentioned=mentioned if is_long else None)
         pruned = pruned or load(program, lot)
         yield number, pruned.store.select(text), pruned.positions
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Set
 from dataclasses import replace
 from typing import NamedTuple
 
+from oval_rdf.control.proxies import proxies
 from oval_rdf.model.options import Tuning
 from oval_rdf.model.policy import SCOPES, Condition, Constraint, PolicySet, Rule, Scope, leaves
 from oval_rdf.model.terms import COUNT, DATE_TIME
@@ -55,9 +56,10 @@ class Program:
         ]
         self.blocked = {n for n, rule in enumerate(self.rules) if rule.role == "duty" and rule.id in blocked_duties}
         self.overriders = self._overriders()
-        self._plain_setting = replace(setting, plain=True)
+        self.proxies = proxies(policies, setting.knowledge) if tuning.prune_features else {s: {} for s in SCOPES}
+        self._settings = {plain: replace(setting, plain=plain, proxies=self.proxies) for plain in (False, True)}
         self.queries = [self._query(number) for number in range(len(self.rules))]
-        self._whole: dict[int, str] = {}
+        self._general: dict[int, str] = {}
         self.fitting = [self._fitting(rule) for rule in self.rules]
         self.has_containers = any(
             setting.knowledge.containers("asset", asset) for rule in self.rules for asset in rule.assets
@@ -72,21 +74,25 @@ class Program:
         self._build_index()
         self.telling_scope = min(SCOPES, key=self._share_fitted)
 
-    def generated(self, number: int, *, plain: bool, mentioned: Set[str] | None = None) -> RuleQuery:
-        """A `plain` query neither looks for features of an action, party or asset, nor reads text as a number."""
+    def _generated(self, number: int, setting: Setting, mentioned: Set[str] | None = None) -> RuleQuery:
         parent = self.rules[self.parent[number]] if number in self.parent else None
-        setting = self._plain_setting if plain else self.setting
         return rule_query(self.rules[number], setting, parent, mentioned, self.tuning.narrow_above)
 
     def whole_query(self, number: int) -> str:
-        """The query as users see it. `queries` holds the shorter one, which serves most events."""
-        if number not in self._whole:
-            query = self.queries[number]
-            self._whole[number] = (query if query.edited else self.generated(number, plain=False)).text
-        return self._whole[number]
+        """The query as users see it, with nothing left out."""
+        query = self.queries[number]
+        return (query if query.edited else self._generated(number, self.setting)).text
+
+    def running_query(self, number: int, *, plain: bool, mentioned: Set[str] | None) -> str:
+        """A `plain` query neither looks for features of an action, party or asset, nor reads text as a number."""
+        if mentioned is not None:
+            return self._generated(number, self._settings[plain], mentioned).text
+        if not plain and number not in self._general:
+            self._general[number] = self._generated(number, self._settings[False]).text
+        return self.queries[number].text if plain else self._general[number]
 
     def _query(self, number: int) -> RuleQuery:
-        query, edit = self.generated(number, plain=True), self.edits.queries.get(self.rules[number].key)
+        query, edit = self._generated(number, self._settings[True]), self.edits.queries.get(self.rules[number].key)
         return replace(query, text=edit[1], edited=True) if edit else query
 
     def _overriders(self) -> dict[int, list[frozenset[int]]]:

@@ -1,6 +1,6 @@
 """A stream's state: books that are closed, and the events of the open window, which may still be joined by others."""
 
-from bisect import bisect_left, insort
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Iterator
 from heapq import merge
 from math import inf
@@ -155,7 +155,12 @@ class Stream:
                 rule = program.rules[number]
                 if rule.counted and row_order(row) < row_order(self.window[-1]):
                     closed = self.settled.tallies.get(("candidate", number, atom))
-                    if (closed.events if closed else 0) < program.quota(number):
+                    so_far, starts = (
+                        self.current.tallies.get(("candidate", number, atom)),
+                        program.queries[number].starts,
+                    )
+                    lowest, highest = (closed.events if closed else 0) + 1, (so_far.events if so_far else 0) + len(rows)
+                    if bisect_right(starts, lowest) != bisect_right(starts, highest):
                         return True
                 done = self.current.tallies.get(("match", number, atom))
                 if rule.role == "duty" and (not done or done.first > row.record.time):

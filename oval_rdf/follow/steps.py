@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
+from math import inf
 from typing import Any, Protocol
 
 from oval_rdf.control.assessment import Assessment
@@ -54,7 +55,7 @@ def advance(stream: Stream, step: Step, key: str, at: int | None) -> list[Notice
         before = Assessment(stream.program, stream.current, at)
         told = {finding.identity for finding in stream.withdraw(step.revised)}
         rows = sorted(stream.unseen(rows), key=row_order)
-        for moment in _moments(stream, rows):
+        for moment in _moments(stream, rows, at):
             added = sorted(finding for finding in stream.trial(moment).added if finding.identity not in told)
             stream.record(moment)
             after = Assessment(stream.program, stream.current, at)
@@ -68,9 +69,27 @@ def advance(stream: Stream, step: Step, key: str, at: int | None) -> list[Notice
     return notices
 
 
-def _moments(stream: Stream, rows: list[Row]) -> Iterator[list[Row]]:
-    """Instant by instant while the status can still change, and then all the rest at once."""
-    instants = groupby(rows, lambda row: row.record.time)
+def _is_uneventful(stream: Stream, rows: list[Row], at: int | None) -> bool:
+    """Whether the status stays the same all through these rows."""
+    program, trial = stream.program, stream.trial(rows)
+    before, after = (Assessment(program, books, at).status for books in (stream.current, trial.books))
+    if trial.added or before != after or after == "violated":
+        return False
+    if after == "pending":
+        return any(owed and program.rules[top].role == "obligation" for top, owed in trial.books.debts.merged().items())
+    return not any(
+        topic == "trigger" or any(program.rules[duty].may_be_late for duty in program.duties[number])
+        for topic, number, _ in trial.changes.tallies
+    )
+
+
+def _moments(stream: Stream, rows: list[Row], at: int | None) -> Iterator[list[Row]]:
+    """Instant by instant while the status can still change. What falls within the window is one moment."""
+    if len(rows) > 1 and not stream.settled.violations and _is_uneventful(stream, rows, at):
+        yield rows
+        return
+    newest = -inf if stream.newest is None else stream.newest
+    instants = groupby(rows, lambda row: max(row.record.time, newest))
     for _, simultaneous in instants:
         moment = list(simultaneous)
         yield moment + [row for _, later in instants for row in later] if stream.settled.violations else moment

@@ -12,6 +12,7 @@ Kind = Literal["number", "text", "iri", "time", "day", "duration", "boolean"]
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)", re.ASCII)
 _NUMBER = re.compile(rf"{_DECIMAL.pattern}(?:[eE][+-]?\d{{1,4}})?|[+-]?(?:INF|inf|Infinity)", re.ASCII)
+SHORT_NUMBER = re.compile(r"-?\d{1,18}(?:\.\d{1,18})?", re.ASCII)  # needs no check on its precision
 CLOCK = re.compile(r"(\d\d:\d\d:\d\d)(\.\d+)?(?:Z|[+-]00:00)?", re.ASCII)
 NUMERIC_TYPES = frozenset(
     XSD + name
@@ -62,6 +63,9 @@ class Value(NamedTuple):
     def ntriples(self) -> str:
         if self.kind == "iri":
             return f"<{self.data}>"
+        if self.kind == "number" and SHORT_NUMBER.fullmatch(text := str(self.data)):
+            text = text.rstrip("0").rstrip(".") if "." in text else text
+            return f'"{text if self.data else 0}"^^<{XSD}{"decimal" if "." in text else "integer"}>'
         return quoted(self.data) if self.kind == "text" else f'"{self.lexical}"^^<{self.datatype}>'
 
     @property
@@ -110,6 +114,8 @@ def _number_text(amount: Decimal) -> str:
 
 def number(text: str) -> Value:
     """Raises ValueError unless the text spells a number that can be compared exactly."""
+    if SHORT_NUMBER.fullmatch(text):
+        return Value("number", Decimal(text))
     try:
         amount = Decimal(text if _NUMBER.fullmatch(text) else "?")
     except InvalidOperation:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 from oval_rdf.model.policy import Constraint, Scope
@@ -16,6 +16,7 @@ _UNMEANT = re.compile(r"[\s_\-\u00ad\u200b-\u2015\u2060\ufeff]+|\A'|[.']\Z")
 _REMEMBERED = 20_000
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """A name without what people do not mean by it: case, spaces, dashes, quotes, a last period, Unicode's forms."""
     return _UNMEANT.sub("", unicodedata.normalize("NFKC", name)).casefold()

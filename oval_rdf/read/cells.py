@@ -5,7 +5,7 @@ import re
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import ORDERINGS
 from oval_rdf.model.terms import local_name, spells_iri
-from oval_rdf.model.values import CLOCK, Value, from_text, number
+from oval_rdf.model.values import CLOCK, SHORT_NUMBER, Value, from_text, number
 from oval_rdf.model.vocabulary import Vocabulary, fold, only_one, short_names
 from oval_rdf.read.events import valid_iri
 from oval_rdf.read.spellings import spelled_clock, spelled_number, spelled_time
@@ -40,6 +40,8 @@ class CellReader:
         self._doubts_point = doubts_point
         self._kinds = {"number" if operand.as_number is not None else operand.sort for operand in operands}
         self._only_amounts = bool(operands) and all(operand.kind not in ("text", "iri") for operand in operands)
+        has_plain_points = not doubts_point and options.decimal_mark != ","
+        self._only_numbers = self._only_amounts and self._kinds == {"number"} and has_plain_points
         self._texts = {operand.data for operand in operands if operand.kind == "text"}
         self._lookalikes = {fold(text): text for text in sorted(self._texts)}
         self._has_clocks = any(map(CLOCK.fullmatch, self._texts))
@@ -59,6 +61,8 @@ class CellReader:
         self._what = local_name(feature)
 
     def values(self, cell: str) -> list[Value]:
+        if self._only_numbers and SHORT_NUMBER.fullmatch(cell):
+            return [number(cell)]
         text = cell.strip()
         if text[:1] == "'" and text[1:].startswith(FORMULA_MARKS) and text not in self._texts:
             text = text[1:]  # the mark by which a spreadsheet keeps text from being a formula

@@ -25,6 +25,7 @@ Groups = dict[str, list[Part]]  # by subject: an IRI, or "_:" and a label
 _COMPONENTS: dict[str, tuple[int, Scope]] = {OVAL + scope: (ACTION + n, scope) for n, scope in enumerate(SCOPES)}
 _SCOPED: dict[str, Scope] = {f"{OVAL}{scope}Features": scope for scope in SCOPES}
 _NAMES = ("time", "action", "party", "asset")
+_READS_ALL = Vocabulary()
 _EVENT = NamedNode(OVAL + "Event")
 
 
@@ -195,15 +196,20 @@ class Assembler:
         anonymous = subject[0] == "_"
         features = list(self._features(subject, None, parts, everything=anonymous))
         slots: list[Any] = []
+        given: list[set[Any]] = [set(), set(), set(), set()]
+        for code, payload in parts:
+            if code <= ASSET:
+                given[code].add(payload)
         for slot, name in enumerate(_NAMES):
-            values = sorted({payload for code, payload in parts if code == slot})
+            values = sorted(given[slot])
             if len(values) > 1:
                 shown = " and ".join(map(format_instant if slot == TIME else str, values[:2]))
                 raise InputError(f"{self._place(subject)} has more than one oval:{name}: {shown}")
             if not values and slot <= ACTION:
                 raise IncompleteEventError(f"{self._place(subject)} has no oval:{name}")
             slots.append(values[0] if values else None)
-        self._refuse_stand_ins(subject, parts, slots[2], slots[3])
+        if None in slots:
+            self._refuse_stand_ins(subject, parts, slots[2], slots[3])
         record = Record(slots[0], subject, slots[1], slots[2], slots[3], tuple(dict.fromkeys(features)))
         return anonymous_record(record, self._copies, self._vocabulary) if anonymous else record
 
@@ -211,7 +217,7 @@ class Assembler:
         for part in parts:
             code, payload = part[1] if part[0] == FOREIGN else part
             if code == UNREAD and everything:
-                code, payload = _feature_part(payload[0], payload[1], Vocabulary())
+                code, payload = _feature_part(payload[0], payload[1], _READS_ALL)
             if code == FAULT:
                 raise InputError(f"{self._place(event)}: {payload[0]}")
             if code == FEATURE:
@@ -248,7 +254,7 @@ class Assembler:
         about: dict[str, list[Value]] = {}
         for code, payload in parts:
             if code == UNREAD:
-                code, payload = _feature_part(payload[0], payload[1], Vocabulary())
+                code, payload = _feature_part(payload[0], payload[1], _READS_ALL)
             if code == FEATURE:
                 about.setdefault(payload.name, []).append(payload.value)
             elif code == NESTED:

@@ -23,7 +23,7 @@ from oval_rdf.read.json_text import Number, as_list, dumps, parse_json
 from oval_rdf.read.jsonld import read_json
 from oval_rdf.read.sources import Source
 from oval_rdf.read.spellings import event_time
-from oval_rdf.read.tables.columns import column_of, positions, unknown_action_warning, unread_warnings
+from oval_rdf.read.tables.columns import Column, column_of, positions, unknown_action_warning, unread_warnings
 
 _GROUPS: dict[str, Scope | None] = {"features": None} | {f"{scope}features": scope for scope in SCOPES}
 
@@ -44,6 +44,8 @@ class PlainEvents:
         self._copies: Counter[str] = Counter()
         self._column = cache(lambda key: column_of(key, vocabulary, options))
         self._cells = cache(lambda iri: CellReader(iri, vocabulary, options))
+        self._named = cache(lambda slot, name: named(slot, name, vocabulary))
+        self._layout = cache(self._layout_of)
         self._keys: dict[str, None] = {}
         self._warnings: dict[str, None] = {}
 
@@ -52,29 +54,28 @@ class PlainEvents:
         unread = unread_warnings(self._name, keys, list(map(self._column, keys)), self._vocabulary) if keys else ()
         return [*unread, *self._warnings]
 
+    def _layout_of(self, given: tuple[str, ...]) -> tuple[dict[str, list[str]], list[tuple[str, Column]]]:
+        """Of an object with these keys: those that give its time, action, party and asset, and those of features."""
+        keys = [key for key in given if fold(key) not in ("id", *_GROUPS)]
+        columns = list(map(self._column, keys))
+        self._keys |= dict.fromkeys(keys)
+        roles = {role: [keys[at] for at in positions(role, keys, columns)] for role in ("time", *SCOPES)}
+        return roles, [(key, column) for key, column in zip(keys, columns, strict=True) if column.role == "feature"]
+
     def record(self, event: dict[str, Any], place: str, default_time: int | None = None) -> Record:
         """Without an "id" it is anonymous."""
         try:
-            keys = [key for key, value in event.items() if value is not None and fold(key) not in ("id", *_GROUPS)]
-            columns = list(map(self._column, keys))
-            self._keys |= dict.fromkeys(keys)
+            roles, feature_keys = self._layout(tuple([key for key, value in event.items() if value is not None]))
             time, action, party, asset = (
-                " ".join(_scalar(event[keys[at]], role) for at in positions(role, keys, columns)).strip()
-                for role in ("time", *SCOPES)
+                " ".join([_scalar(event[key], role) for key in keys]).strip() for role, keys in roles.items()
             )
             instant = event_time(time, self._options) if time else default_time
             if instant is None or not action:
                 raise ValueError(f"the event has no {'action' if instant is not None else 'time'}")
-            features = [
-                each
-                for key, c in zip(keys, columns, strict=True)
-                if c.role == "feature"
-                for each in self._features(c.scope, c.feature, event[key])
-            ]
+            features = [each for key, c in feature_keys for each in self._features(c.scope, c.feature, event[key])]
             features += self._grouped_features(event)
             terms = [
-                name and named(scope, name, self._vocabulary)
-                for scope, name in zip(SCOPES, (action, party, asset), strict=True)
+                name and self._named(scope, name) for scope, name in zip(SCOPES, (action, party, asset), strict=True)
             ]
             given = _scalar(event["id"], "id") if event.get("id") is not None else ""
             name = given and valid_iri(given if spells_iri(given) else local_iri(given))
@@ -91,7 +92,7 @@ class PlainEvents:
                 if not isinstance(group, dict):
                     raise ValueError(f"{key!r} must be an object")
                 for name, values in group.items():
-                    iri = named("feature", name, self._vocabulary)
+                    iri = self._named("feature", name)
                     if self._vocabulary.reads(iri) and not iri.startswith(OVAL):
                         yield from self._features(_GROUPS[fold(key)], iri, values)
 

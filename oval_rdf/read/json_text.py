@@ -15,10 +15,9 @@ class Number:
 
 def parse_json(data: bytes, name: str, first_line: int = 1) -> Any:
     try:
-        document = json.loads(
-            data.decode(), object_pairs_hook=_object, parse_float=Number, parse_int=Number, parse_constant=_refuse
-        )
-        _check_depth(document)
+        document = _DECODER.decode(data.decode())
+        if data.count(b"{") + data.count(b"[") >= limits.DOCUMENT_DEPTH:
+            _check_depth(document)
     except UnicodeDecodeError as error:
         line = first_line + data.count(b"\n", 0, error.start)
         raise InputError(f"{name} line {line}: is not UTF-8; name its encoding with --encoding") from None
@@ -47,6 +46,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             if any(value != each[0] for value in each):
                 found[key] = [item for value in each for item in as_list(value)]
     return found
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_float=Number, parse_int=Number, parse_constant=_refuse)
 
 
 def as_list(value: Any) -> list[Any]:

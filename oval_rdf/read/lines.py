@@ -5,18 +5,22 @@ Turtle and TriG are rewritten as such lines on the fly, so that one fast path se
 
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 from itertools import islice
 from typing import IO, Any
 
 from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, Triple, parse, serialize
 
 from oval_rdf.model.errors import InputError
+from oval_rdf.model.event import feature
 from oval_rdf.model.terms import LOCAL, OVAL, XSD
 from oval_rdf.model.times import parse_instant
+from oval_rdf.model.values import SHORT_NUMBER, Value
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read import limits
+from oval_rdf.read.adapters import FOREIGN_MARKS
 from oval_rdf.read.documents import TRIPLE_TERM, parser_error, triple_term_error
-from oval_rdf.read.events import TIME, Groups, Part, part_of
+from oval_rdf.read.events import FEATURE, TIME, Groups, Part, part_of
 from oval_rdf.read.graph import Term
 from oval_rdf.read.sources import Source
 
@@ -27,6 +31,9 @@ _SEAM_LINES = 200
 _TIME_START = f'<{OVAL}time> "'
 _TIME_END = f'"^^<{XSD}dateTime> .'
 _STATEMENT = re.compile(r'<([^>\\]*)> (?:<([^>\\]*)>|_:(\w+)|"([^"\\]*)"(?:\^\^<([^>\\]*)>)?) \.', re.ASCII)
+_AMOUNT = re.compile(
+    rf'<([^>]*)> "({SHORT_NUMBER.pattern})"\^\^<{re.escape(XSD)}(?:integer|decimal|int|double)> \.', re.ASCII
+)
 _LABEL = re.compile(r"_:\w+(?:[-.]+\w+)*", re.ASCII)
 _TIED_NODE = re.compile(rb"\s*\S+\s+(?:<\S*Features>\s+(\S+)|\S+\s+(_:\S+))")
 
@@ -139,6 +146,7 @@ def _groups(text: str, vocabulary: Vocabulary, *, trusted: bool) -> Groups:
         text = text.replace("\r", "\n")
     groups: Groups = {}
     known: dict[str, Part] = vocabulary.memory("lines")
+    read = {name for name in vocabulary.constraints if not name.startswith(OVAL)} - FOREIGN_MARKS
     current = None
     parts: list[Part] = []
     for line in text.split("\n"):
@@ -158,6 +166,8 @@ def _groups(text: str, vocabulary: Vocabulary, *, trusted: bool) -> Groups:
             is_time = rest.startswith(_TIME_START) and rest.endswith(_TIME_END)
             if is_time and (instant := parse_instant(rest[len(_TIME_START) : -len(_TIME_END)])) is not None:
                 part = (TIME, instant)
+            elif (amount := _AMOUNT.fullmatch(rest)) and amount[1] in read:
+                part = known[rest] = (FEATURE, feature(None, amount[1], Value("number", Decimal(amount[2]))))
             else:
                 part = known[rest] = part_of(*_predicate_and_object(rest), vocabulary)
         parts.append(part)

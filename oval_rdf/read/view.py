@@ -130,7 +130,9 @@ class View:
             if isinstance(node, BlankNode):
                 if ODRL + "action" in predicates:
                     return "a rule"
-                fresh = {value for predicate in predicates for value in self.objects(node, predicate)} - seen
+                fresh = {
+                    value for predicate in predicates - {ODRL + "hasPolicy"} for value in self.objects(node, predicate)
+                } - seen
                 seen |= fresh
                 waiting += fresh
         return None

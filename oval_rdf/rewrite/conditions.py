@@ -1,6 +1,6 @@
 """Constraints and refinements as SPARQL expressions, which are true or false and never an error."""
 
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from copy import copy
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +10,7 @@ from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import feature
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.options import Semantics
-from oval_rdf.model.policy import ORDERINGS, Condition, Constraint
+from oval_rdf.model.policy import ORDERINGS, Component, Condition, Constraint, Scope
 from oval_rdf.model.terms import COUNT, DATE_TIME
 from oval_rdf.model.values import Value
 from oval_rdf.rewrite.comparisons import compares, equals
@@ -32,7 +32,15 @@ class Setting:
     namespaces: Namespaces
     guarded: bool = False  # for a store that may bend SPARQL's comparisons
     plain: bool = False  # for events with no features of their action, party or asset, and no text like a number
+    proxies: Mapping[Scope, Mapping[str, str]] = field(default_factory=dict)  # terms that are loaded as another
+    _members: dict[tuple[Scope, tuple[str, ...]], frozenset[str]] = field(default_factory=dict, init=False)
     _meeting: dict[Constraint, frozenset[str]] = field(default_factory=dict)
+
+    def members(self, scope: Scope, choice: Component) -> frozenset[str]:
+        """The terms that a query must list for an action, party or asset."""
+        if (key := (scope, choice.terms)) not in self._members:
+            self._members[key] = self.knowledge.members(scope, choice).difference(self.proxies.get(scope, ()))
+        return self._members[key]
 
     def described(self, constraint: Constraint) -> frozenset[str]:
         """The parties or assets for which the knowledge has the value that a refinement reads."""

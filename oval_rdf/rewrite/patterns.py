@@ -10,6 +10,8 @@ from oval_rdf.rewrite.logic import Expression, all_of, any_of, bracketed
 from oval_rdf.rewrite.templates import fill
 from oval_rdf.rewrite.terms import comment, wrapped
 
+_LONGEST_TESTED = 100
+
 
 def is_lenient(rule: Rule, writer: ConditionWriter) -> bool:
     return rule.role == "prohibition" and writer.setting.semantics.fail_closed
@@ -38,7 +40,9 @@ class PatternWriter:
         constraints = [each for each in rule.constraints if not (rule.may_be_late and deadline_of(each))]
         refinements = [each for _, choices in rule.components if len(choices) == 1 for each in choices[0].refinements]
         # The asset usually narrows most, and Oxigraph breaks ties in the written order.
-        lines = [line for scope, choices in reversed(rule.components) if (line := self._component(scope, choices))]
+        lines: list[str] = []
+        for scope, choices in reversed(rule.components):
+            lines += filter(None, [self._component(scope, choices, any(line.startswith("VALUES") for line in lines))])
         lines.sort(key=_is_optional)
         if not lines or _is_optional(lines[0]):
             lines.insert(0, f"{event} oval:action {self._writer.variable('action')} .")
@@ -65,7 +69,7 @@ class PatternWriter:
     def _comment(self, condition: Condition) -> str:
         return "" if self._plain else comment(condition_words(condition)) + "\n"
 
-    def _component(self, scope: Scope, choices: tuple[Component, ...]) -> str:
+    def _component(self, scope: Scope, choices: tuple[Component, ...], follows_values: bool) -> str:
         writer, knowledge = self._writer, self._writer.setting.knowledge
         slots = {"event": writer.event, "scope": scope, "term": writer.variable(scope)}
         may_lack = scope != "action" and (self._lenient or not all(choice.terms for choice in choices))
@@ -74,12 +78,13 @@ class PatternWriter:
         refined = {number: self._refinements(choice) for number, choice in enumerate(choices, 1) if len(choices) > 1}
         refined = {number: test for number, test in refined.items() if test is not True}
         listable = not may_lack and not any(knowledge.containers(scope, choice) for choice in choices)
-        members = [knowledge.members(scope, choice) for choice in choices]
+        members = [writer.setting.members(scope, choice) for choice in choices]
         if listable and not refined and scope not in self._choices:
             everyone = members[0].union(*members[1:]) if len(members) > 1 else members[0]
             if len(everyone) == 1:
                 return fill("components/one", **slots | {"term": writer.terms.iri(min(everyone))})
-            if not self._plain:
+            # Oxigraph multiplies two VALUES out before it joins them with the events.
+            if not self._plain and not (follows_values and len(everyone) <= _LONGEST_TESTED):
                 return fill("components/set", terms=wrapped(map(writer.terms.iri, writer.listed(everyone))), **slots)
         elif listable and not self._plain:
             kept = set(writer.listed(frozenset().union(*members)))
@@ -116,7 +121,7 @@ class PatternWriter:
         writer, knowledge = self._writer, self._writer.setting.knowledge
         if not choices or not all(choice.terms for choice in choices):
             return bool(choices)
-        members: Set[str] = frozenset().union(*(knowledge.members(scope, choice) for choice in choices))
+        members: Set[str] = frozenset().union(*(writer.setting.members(scope, choice) for choice in choices))
         terms = wrapped(map(writer.terms.iri, writer.listed(members)), ", ")
         containers = sorted({each for choice in choices for each in knowledge.containers(scope, choice)})
         term = writer.variable(scope)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from itertools import groupby
 
 import pytest
 import rdflib
@@ -9,6 +10,12 @@ from hypothesis import given, settings, strategies
 
 import oval_rdf
 from oval_rdf.api import compiled
+from oval_rdf.api.inputs import log_of
+from oval_rdf.api.options import checked
+from oval_rdf.api.tracker import Tracker
+from oval_rdf.control.assessment import Assessment
+from oval_rdf.follow.steps import Step, advance
+from oval_rdf.model.options import ReadOptions
 from tests.cases import START, cases, log_document, options_of, outcome, policy_document
 from tests.reference import instant, judge
 from tests.test_differential import TUNINGS
@@ -98,3 +105,18 @@ def test_a_request_is_permitted_only_if_it_adds_no_violation_and_no_debt(case, r
         already = {rule for _, rule in owed_before} | {rule for kind, _, rule in violated_before if kind == "expired"}
         assert already & {reason.rule for reason in decision.reasons}
     assert monitor.decide(log_document([request]), strict_history=True).permitted == (status == "compliant")
+
+
+@settings(max_examples=120)
+@given(cases)
+def test_a_follower_tells_the_status_after_each_instant_although_it_gets_all_at_once(case):
+    case = without_clock(case)
+    tracker = Tracker(compiled.Compiled(policy_document(case), checked(options_of(case))))
+    expected = [judge(replace(case, events=()))[0]]
+    for moment in sorted({instant(event.time) for event in case.events}):
+        expected.append(judge(replace(case, events=tuple(e for e in case.events if instant(e.time) <= moment)))[0])
+    vocabulary = tracker.compiled.program.vocabulary
+    records = log_of(log_document(case.events), vocabulary, ReadOptions()).whole(vocabulary).records
+    with tracker.writing() as stream:
+        told = [each.status for each in advance(stream, Step({}, records), "log", None) if isinstance(each, Assessment)]
+    assert told == [status for status, _ in groupby(expected)][1:]
