@@ -15,7 +15,7 @@ PARTS = ("audit", "scale", "latency", "stream", "queries", "cluster", "service",
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--data", type=Path, help="keeps the generated inputs here for the next run (about 4 GB)")
+    parser.add_argument("--data", type=Path, help="keeps the generated inputs here for the next run (about 5 GB)")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)}")

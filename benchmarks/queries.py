@@ -15,6 +15,8 @@ _POLICY = """@prefix odrl: <http://www.w3.org/ns/odrl/2/> .
           odrl:constraint [ odrl:leftOperand odrl:count ; odrl:operator odrl:lteq ; odrl:rightOperand 1000 ] ] ;
     odrl:prohibition [ odrl:action odrl:distribute ; odrl:remedy [ odrl:action odrl:inform ] ] .
 """
+_SCAN = """PREFIX oval: <https://w3id.org/oval-rdf#>
+SELECT ?action (MAX(?time) AS ?last) { ?event oval:action ?action ; oval:time ?time } GROUP BY ?action"""
 
 
 def rows(inputs: Inputs) -> Iterator[Row]:
@@ -24,12 +26,15 @@ def rows(inputs: Inputs) -> Iterator[Row]:
     stores = [Store(), Store()]
     for store, events in zip(stores, (20_000, 200_000), strict=True):
         store.load(path=inputs.log(policy, events, kind="--unchecked"), format=RdfFormat.N_TRIPLES)
-    for name, finish in (("valid.rq", bool), ("violations.rq", list)):
-        query = (folder / name).read_text()
+    for name, query, finish in (
+        ("`valid.rq`", (folder / "valid.rq").read_text(), bool),
+        ("`violations.rq`", (folder / "violations.rq").read_text(), list),
+        ("One scan that groups by action", _SCAN, list),
+    ):
         times = [[seconds(lambda s=store, q=query, f=finish: f(s.query(q))) for store in stores] for _ in range(5)]
         small, large = (median(each) for each in zip(*times, strict=True))
         yield (
-            f"`{name}`, 200,000 against 20,000 events",
+            f"{name}, 200,000 against 20,000 events",
             f"{large:.2f} s; {small:.2f} s",
             f"{large / small:.1f}",
             "about 10",
