@@ -121,6 +121,7 @@ def test_the_monitor_goes_to_pending_and_back_across_a_restart(pod, tmp_path):
     assert statuses() == [("compliant", 0), ("pending", 2), ("pending", 2), ("compliant", 3)]
 
 
+@pytest.mark.slow
 def test_a_resource_that_is_created_empty_is_read_once_it_is_filled(pod, run, write, tmp_path):
     statuses = []
     for content in ("", triples(1, "delete")):
