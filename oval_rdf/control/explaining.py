@@ -40,9 +40,9 @@ def worded(program: Program, findings: Sequence[Finding]) -> list[Violation]:
 def why_violated(program: Program, finding: Finding) -> str:
     rule = program.rules[finding.rule]
     if finding.kind == "prohibited":
-        caveat = ", or could be if its missing values were known" if program.semantics.fail_closed else ""
         if program.queries[finding.rule].edited:
             return f"is prohibited by the edited query of {rule_name(rule)}."
+        caveat = ", or could be if its missing values were known" if program.semantics.fail_closed else ""
         return f"is prohibited by {rule_mention(rule)}{caveat}."
     duties = listing([rule_mention(program.rules[duty]) for duty in finding.unmet], "and")
     if program.semantics.duties == "unless-violated":

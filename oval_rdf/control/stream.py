@@ -155,10 +155,8 @@ class Stream:
                 rule = program.rules[number]
                 if rule.counted and row_order(row) < row_order(self.window[-1]):
                     closed = self.settled.tallies.get(("candidate", number, atom))
-                    so_far, starts = (
-                        self.current.tallies.get(("candidate", number, atom)),
-                        program.queries[number].starts,
-                    )
+                    so_far = self.current.tallies.get(("candidate", number, atom))
+                    starts = program.queries[number].starts
                     lowest, highest = (closed.events if closed else 0) + 1, (so_far.events if so_far else 0) + len(rows)
                     if bisect_right(starts, lowest) != bisect_right(starts, highest):
                         return True

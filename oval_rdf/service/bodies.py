@@ -76,13 +76,13 @@ class MonitorBody(PolicyBody):
     )
 
 
-def with_documents_as_text(body: object) -> str:
+def with_documents_as_text(body: Any) -> Any:
     """Of JSON that `parse_json` has read. As text, a nested document keeps all its digits and repeated keys."""
     if isinstance(body, dict):
         for name in body.keys() & {"policy", "knowledge", "events", "request"}:
             if all(isinstance(each, dict) for each in as_list(body[name])):
                 body[name] = dumps(body[name])
-    return dumps(body)
+    return body
 
 
 def documents(given: object, name: str) -> list[Document]:

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException as AnyHTTPException
 from starlette.types import Message
 
 from oval_rdf.model.errors import LateEventError, OvalError, StateError
-from oval_rdf.read.json_text import parse_json
+from oval_rdf.read.json_text import dumps, parse_json
 from oval_rdf.service.bodies import with_documents_as_text
 
 MEDIA_TYPES = {
@@ -68,7 +68,7 @@ class JsonRoute(APIRoute):
 
         async def handle_as_json(request: Request) -> Response:
             data = await request.body()
-            text = await asyncio.to_thread(lambda: with_documents_as_text(parse_json(data, "the body")))
+            text = await asyncio.to_thread(lambda: dumps(with_documents_as_text(parse_json(data, "the body"))))
             MutableHeaders(scope=request.scope)["content-type"] = "application/json"
 
             async def receive() -> Message:

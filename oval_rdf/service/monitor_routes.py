@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from oval_rdf.api.answers import rendered_decision, rendered_result
 from oval_rdf.api.options import checked, moment
 from oval_rdf.model.terms import digest
-from oval_rdf.read.json_text import parse_json
+from oval_rdf.read.json_text import dumps, parse_json
 from oval_rdf.read.sources import Source
 from oval_rdf.service import jobs
 from oval_rdf.service.bodies import MonitorBody, with_documents_as_text
@@ -58,7 +58,7 @@ async def _source(request: Request, name: str, key: str | None = None) -> Source
 
 
 def _unwrapped(data: bytes, name: str) -> bytes:
-    wrapper = json.loads(with_documents_as_text(parse_json(data, "the body")))
+    wrapper = with_documents_as_text(parse_json(data, "the body"))
     if len(wrapper) > 1 or not isinstance(text := wrapper[name], str):
         raise HTTPException(422, f"the body must be JSON with nothing but one {name!r} in it")
     return text.encode(errors="surrogatepass")
@@ -70,7 +70,7 @@ def _definition(data: bytes) -> str:
         text = data.decode("utf-8-sig")
         body = parse_json(text.encode(), "the body") if re.match(r'\s*\{\s*"', text) else {}
         if "policy" in body and not any(key.startswith("@") for key in body):
-            return MonitorBody.model_validate_json(with_documents_as_text(body)).model_dump_json()
+            return MonitorBody.model_validate_json(dumps(with_documents_as_text(body))).model_dump_json()
         return MonitorBody(policy=text).model_dump_json()
     except ValidationError as error:
         raise RequestValidationError(error.errors()) from None

@@ -1,6 +1,7 @@
 """What dataspace connectors say around a policy, and what they mean by their dates."""
 
 import re
+from collections.abc import Collection
 from decimal import Decimal
 from itertools import product
 
@@ -30,23 +31,7 @@ def repair(repairs: Repairs, agreed_at: int | None) -> None:
     for namespace, name in product(table()["default_namespaces"], ENVELOPE_LINKS):
         for envelope, policy in graph.pairs(namespace + name):
             envelopes.setdefault(policy, []).append(envelope)
-    view = View(graph, Library([graph]))
-    by_name: dict[Term, list[Node]] = {}
-    for policy in policies:
-        for known_as in {policy, *graph.objects(policy, ODRL + "uid")}:
-            by_name.setdefault(known_as, []).append(policy)
-    datasets: dict[Term, list[Node]] = {}  # of distributions that have no name of their own
-    for dataset, distribution in graph.pairs(_DISTRIBUTION):
-        if view.identifier(distribution) is None:
-            datasets.setdefault(distribution, []).append(dataset)
-    for inverse, name in (("hasPolicy", "target"), ("assigneeOf", "assignee")):
-        stated = {policy for policy in policies if graph.objects(policy, ODRL + name)}
-        for holder in dict.fromkeys(holder for holder, _ in graph.pairs(ODRL + inverse)):
-            for held in view.items(holder, ODRL + inverse, f"odrl:{inverse}"):
-                for policy in by_name.get(held, ()):
-                    if policy not in stated and (policy == held or held not in policies):
-                        for named in datasets.get(holder, [holder]):
-                            graph.add(policy, ODRL + name, named)
+    _apply_holders(graph, policies)
     agreed: dict[Node, set[int | None]] = {}
     for policy in policies:
         around = [policy, *envelopes.get(policy, ())]
@@ -70,6 +55,27 @@ def repair(repairs: Repairs, agreed_at: int | None) -> None:
     for constraint, left in graph.pairs(ODRL + "leftOperand"):
         if _is_catena_x(graph, constraint, "end_dates"):
             _until(repairs, constraint, left)
+
+
+def _apply_holders(graph: Graph, policies: Collection[Node]) -> None:
+    """What has a policy is its target, and whoever is its `assigneeOf` its assignee, unless it names its own."""
+    view = View(graph, Library([graph]))
+    known_as: dict[Term, list[Node]] = {}
+    for policy in policies:
+        for uid in graph.objects(policy, ODRL + "uid"):
+            known_as.setdefault(uid, []).append(policy)
+    known_as |= {policy: [policy] for policy in policies}
+    datasets: dict[Term, list[Node]] = {}  # of distributions that have no name of their own
+    for dataset, distribution in graph.pairs(_DISTRIBUTION):
+        if view.identifier(distribution) is None:
+            datasets.setdefault(distribution, []).append(dataset)
+    for inverse, name in (("hasPolicy", "target"), ("assigneeOf", "assignee")):
+        stated = {policy for policy in policies if graph.objects(policy, ODRL + name)}
+        for holder in dict.fromkeys(holder for holder, _ in graph.pairs(ODRL + inverse)):
+            held = view.items(holder, ODRL + inverse, f"odrl:{inverse}")
+            lacking = [policy for each in held for policy in known_as.get(each, ()) if policy not in stated]
+            for policy, named in product(lacking, datasets.get(holder, [holder])):
+                graph.add(policy, ODRL + name, named)
 
 
 def _stated(graph: Graph, nodes: list[Node], name: str) -> list[NamedNode | Literal]:
