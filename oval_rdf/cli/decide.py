@@ -79,10 +79,9 @@ def decide(
     tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
     if request is None:
         features = _features(feature or [], compiled.program.vocabulary, shared.options.reading)
-        deeds = product(*(dict.fromkeys(names or [""]) for names in (action, party, asset)))
-        parts = (
-            Event(action=verb, party=who or None, asset=what or None, features=features) for verb, who, what in deeds
-        )
+        parties, assets = (list[str | None](dict.fromkeys(names or ())) or [None] for names in (party, asset))
+        deeds = product(dict.fromkeys(action or ()), parties, assets)
+        parts = (Event(action=verb, party=who, asset=what, features=features) for verb, who, what in deeds)
         asked = together([tracker.request(part) for part in parts])
     else:
         asked = tracker.request(given(request))

@@ -74,6 +74,8 @@ def test_text_cannot_steer_a_terminal(run, write):
         (("compile", POLICY, "-o", "https://pod.example/compiled/"), "cannot be a URL"),
         (("evaluate", POLICY, LOG, "--state", "https://pod.example/state.ttl"), "cannot be a URL"),
         (("generate", "events", POLICY, "-o", "log.jsonl"), "name it .ttl"),
+        (("decide", POLICY, "--action", "print", "--party", ""), "the party is empty"),
+        (("decide", POLICY, "--action", "print", "--asset", ""), "the asset is empty"),
         (("evaluate", POLICY, ""), "is empty"),
         (("evaluate", LOG, LOG), "holds no ODRL policy"),
         (("evaluate", POLICY), "give the EVENTS"),
