@@ -9,18 +9,18 @@ from pathlib import Path
 
 from benchmarks.measuring import Inputs
 
-PARTS = ("audit", "scale", "latency", "stream", "queries", "cluster", "service", "plots")
+PARTS = ("audit", "logs", "scale", "decisions", "latency", "stream", "queries", "cluster", "service", "plots")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--data", type=Path, help="keeps the generated inputs here for the next run (about 5 GB)")
+    parser.add_argument("--data", type=Path, help="keeps the generated inputs here for the next run (about 6 GB)")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| Work | Measured | Ratio | Target |\n|---|---|---|---|")
+    print("| Work | Measured | Ratio |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         inputs = Inputs(arguments.data or Path(scratch))
         for part in arguments.parts or PARTS:

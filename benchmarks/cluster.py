@@ -34,5 +34,4 @@ def rows(inputs: Inputs) -> Iterator[Row]:
         "Dask, 200,000 events in 8 CSV files, 2 workers against 1",
         f"{two:.1f} s; {one:.1f} s",
         f"{two / one:.2f}",
-        "",
     )

@@ -7,10 +7,11 @@ from pathlib import Path
 from statistics import median
 
 import oval_rdf
-from benchmarks.measuring import Inputs, Row, percentiles, seconds
+from benchmarks.measuring import Inputs, Row, against, percentiles, seconds
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.options import checked
 from oval_rdf.generate.events import LogMaker
+from oval_rdf.model.terms import ODRL
 
 _CALLS = 3000
 
@@ -43,13 +44,27 @@ def rows(inputs: Inputs) -> Iterator[Row]:
             times["decide"][size].append(seconds(lambda m=monitor, e=event: m.decide(e).permitted))
             times["feed"][size].append(seconds(lambda m=monitor, e=event: m.feed([e]).status))
     for name, (small, large) in times.items():
-        yield f"`{name}` of one event, 100 rules", percentiles(small), "", "about 1 ms"
-        yield f"`{name}` of one event, 10,000 rules", percentiles(large), f"{median(large) / median(small):.2f}", "≤ 2"
+        yield f"`{name}` of one event, 100 generated rules", percentiles(small), ""
+        yield "… 10,000 rules", percentiles(large), f"{median(large) / median(small):.2f}"
     del monitors
     pairs = [[seconds(partial(oval_rdf.Monitor, _policy(inputs, rules))) for rules in (1000, 10_000)] for _ in range(3)]
     small, large = (median(each) for each in zip(*pairs, strict=True))
-    yield "Compiling 10,000 against 1,000 rules", f"{large:.1f} s; {small:.2f} s", f"{large / small:.1f}", "≤ 12"
-    yield "An `or` of 300 date ranges, compiled and run", f"{_date_ranges():.2f} s", "", "< 1 s"
+    yield against("Compiling 10,000 rules", large, "1,000 rules", small)
+    program = Compiled(policies[1], checked({})).program
+    writing = seconds(lambda: [program.query_text(number) for number in range(len(program.rules))])
+    yield "… writing all their queries, which is done as each is first needed", f"{writing:.2f} s", ""
+    few, many = (_constraints(amount) for amount in (300, 3000))
+    yield against("A rule of 3,000 constraints, compiled and run", many, "300", few)
+    yield "An `or` of 300 date ranges, compiled and run", f"{_date_ranges():.2f} s", ""
+
+
+def _constraints(amount: int) -> float:
+    tests = ", ".join(
+        f"[ odrl:leftOperand <f> ; odrl:operator odrl:gt ; odrl:rightOperand {-n} ]" for n in range(amount)
+    )
+    policy = oval_rdf.Document(f"@prefix odrl: <{ODRL}> . <p> odrl:permission [ odrl:constraint {tests} ] .")
+    event = oval_rdf.Event(time="2026-06-01", action="read", features={"f": 1})
+    return median(seconds(lambda: oval_rdf.evaluate(policy, [event]).valid) for _ in range(3))
 
 
 def _date_ranges() -> float:

@@ -53,4 +53,4 @@ def rows(_: Inputs) -> Iterator[Row]:
         axes.grid(alpha=0.3)
         axes.legend()
     figure.savefig(ROOT / "docs" / "scalability.png", dpi=90)
-    yield "The paper's four plots", "docs/scalability.png", "", ""
+    yield "The paper's four plots", "docs/scalability.png", ""

@@ -25,7 +25,7 @@ def rows(inputs: Inputs) -> Iterator[Row]:
     subprocess.run([*OVAL_RDF, "compile", policy, "-o", folder, "--force"], check=True, stdout=subprocess.DEVNULL)
     stores = [Store(), Store()]
     for store, events in zip(stores, (20_000, 200_000), strict=True):
-        store.load(path=inputs.log(policy, events, kind="--unchecked"), format=RdfFormat.N_TRIPLES)
+        store.load(path=inputs.log(policy, events), format=RdfFormat.N_TRIPLES)
     for name, query, finish in (
         ("`valid.rq`", (folder / "valid.rq").read_text(), bool),
         ("`violations.rq`", (folder / "violations.rq").read_text(), list),
@@ -37,5 +37,4 @@ def rows(inputs: Inputs) -> Iterator[Row]:
             f"{name}, 200,000 against 20,000 events",
             f"{large:.2f} s; {small:.2f} s",
             f"{large / small:.1f}",
-            "about 10",
         )

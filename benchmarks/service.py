@@ -63,7 +63,6 @@ def rows(_: Inputs) -> Iterator[Row]:
                     f"Service, 32 clients: {name}",
                     f"{rate:,.0f} a second, {percentiles([t for t, _ in answers])}",
                     "",
-                    "",
                 )
         finally:
             server.terminate()

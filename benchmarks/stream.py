@@ -21,17 +21,16 @@ def _early_and_late(inputs: Inputs, policy: Path, rules: str) -> Iterator[Row]:
     # Both histories hold over 100 violations, so that the capped list is full in both.
     monitors = [oval_rdf.Monitor(policy, max_violations=100) for _ in range(2)]
     for monitor, events in zip(monitors, (10_000, 1_000_000), strict=True):
-        monitor.feed(inputs.log(policy, events, kind="--unchecked"))
+        monitor.feed(inputs.log(policy, events))
     early, late = (len(monitor.state_graph()) for monitor in monitors)
     yield (
         f"State after 1,000,000 against 10,000 events, {rules} rules",
         f"{late:,} triples; {early:,}",
         f"{late / early:.2f}",
-        "1",
     )
     later = [
         replace(each, time=each.time + timedelta(days=30), id=f"{each.id}-later") for each in events_for(policy, 2000)
     ]
     times = [[seconds(lambda m=monitor, e=event: m.feed([e]).status) for monitor in monitors] for event in later]
     early, late = (median(each) * 1000 for each in zip(*times, strict=True))
-    yield "Time for one more event, likewise", f"{late:.2f} ms; {early:.2f} ms", f"{late / early:.2f}", "1"
+    yield "Time for one more event, likewise", f"{late:.2f} ms; {early:.2f} ms", f"{late / early:.2f}"

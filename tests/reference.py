@@ -126,10 +126,37 @@ def is_a(case, value, kind):
     return any(kind in above(case, start, {"subClassOf", "broader"}) for start in starts)
 
 
+def operands_on(case, left):
+    def leaves(condition):
+        is_logical = isinstance(condition, Logical)
+        return [leaf for each in condition.operands for leaf in leaves(each)] if is_logical else [condition]
+
+    rules = [rule for policy in case.policies for top in policy.rules for rule in family(top)]
+    terms = [term for rule in rules for scope in SCOPES for term in getattr(rule, scope)]
+    conditions = [each for term in terms for each in term.refinements] + [c for rule in rules for c in rule.constraints]
+    return [operand for each in conditions for leaf in leaves(each) if leaf.left == left for operand in leaf.operands]
+
+
+def as_read(case, left, value):
+    """An event's text is read as the kind of its feature's operands, unless one of them is that very text."""
+    if type(value) is not str or not (value == "true" or value.startswith("http")):
+        return value
+    operands = operands_on(case, left)
+    if any(type(each) is str and each == value for each in operands):
+        return value
+    if value == "true":
+        return True if any(type(each) is bool for each in operands) else value
+    iris = [each for each in operands if type(each) is Iri]
+    is_related = any(is_a(case, value, iri) or is_part(case, value, iri) or is_part(case, iri, value) for iri in iris)
+    return Iri(value) if is_related else value
+
+
 def values_of(case, event, scope, left, count):
     if left in ("dateTime", "count"):
         return [event.time if left == "dateTime" else Decimal(count)]
-    own = [[v for s, name, v in event.features if (s, name) == (each, left)] for each in (scope, None)]
+    own = [
+        [as_read(case, left, v) for s, name, v in event.features if (s, name) == (each, left)] for each in (scope, None)
+    ]
     known = [o for s, p, o in case.knowledge if scope in ("party", "asset") and (s, p) == (getattr(event, scope), left)]
     return own[0] or own[1] or known
 

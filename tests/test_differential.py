@@ -16,10 +16,10 @@ from tests.reference import family, judge
 
 TUNINGS = {
     "default": Tuning(),
-    "tiny lots": Tuning(lot_events=1, narrow_above=1),
-    "all off": Tuning(lot_events=10**9, skip_rules=False, narrow_above=10**9, prune_features=False, shortcuts=False),
-    "tiny chunks": Tuning(chunk_events=2, lot_events=1, narrow_above=0, rows_in_memory=1),
-    "tiny chunks, all off": Tuning(chunk_events=1, skip_rules=False, prune_features=False, shortcuts=False),
+    "all off": Tuning(representatives=False, longest_list=10**9, shortcuts=False),
+    "forgetful": Tuning(memory_bytes=0, longest_list=1),
+    "tiny chunks": Tuning(chunk_events=2, longest_list=0, bytes_undecided=1),
+    "tiny chunks, all off": Tuning(chunk_events=1, representatives=False, shortcuts=False),
 }
 
 

@@ -3,13 +3,13 @@
 import json
 from typing import TYPE_CHECKING, Any, Literal
 
-from oval_rdf.control.assessment import Assessment
-from oval_rdf.control.decisions import Ruling
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.result import Debt, Reason, Status, Violation
 from oval_rdf.report import plain
 from oval_rdf.report.access import access_report
 from oval_rdf.report.audit import audit_report
+from oval_rdf.report.decision import ExplainedDecision
+from oval_rdf.report.verdict import ExplainedVerdict
 from oval_rdf.write.graphs import RDF_FORMATS, serialized, to_rdflib
 
 if TYPE_CHECKING:
@@ -18,31 +18,31 @@ if TYPE_CHECKING:
 Format = Literal["text", "json", "turtle", "json-ld", "nt", "html"]
 
 
-def rendered_result(assessment: Assessment, format: str, width: int | None = None) -> str:
+def rendered_result(verdict: ExplainedVerdict, format: str, width: int | None = None) -> str:
     if format in RDF_FORMATS:
-        return serialized(audit_report(assessment), format)
+        return serialized(audit_report(verdict), format)
     if format == "json":
-        return json.dumps(plain.result_json(assessment), indent=2) + "\n"
+        return json.dumps(plain.result_json(verdict), indent=2) + "\n"
     if format == "text":
-        return plain.result_text(assessment, width)
+        return plain.result_text(verdict, width)
     if format == "html":
         from oval_rdf.report.html import result_html
 
-        return result_html(assessment)
+        return result_html(verdict)
     raise _unknown(format)
 
 
-def rendered_decision(ruling: Ruling, format: str, width: int | None = None) -> str:
+def rendered_decision(explained: ExplainedDecision, format: str, width: int | None = None) -> str:
     if format in RDF_FORMATS:
-        return serialized(access_report(ruling), format)
+        return serialized(access_report(explained), format)
     if format == "json":
-        return json.dumps(plain.decision_json(ruling), indent=2) + "\n"
+        return json.dumps(plain.decision_json(explained), indent=2) + "\n"
     if format == "text":
-        return plain.decision_text(ruling, width)
+        return plain.decision_text(explained, width)
     if format == "html":
         from oval_rdf.report.html import decision_html
 
-        return decision_html(ruling)
+        return decision_html(explained)
     raise _unknown(format)
 
 
@@ -53,8 +53,8 @@ def _unknown(format: str) -> InputError:
 class Result:
     """The verdict on a log. It is true only if the log is valid."""
 
-    def __init__(self, assessment: Assessment) -> None:
-        self._assessment = assessment
+    def __init__(self, verdict: ExplainedVerdict) -> None:
+        self._verdict = verdict
 
     @property
     def valid(self) -> bool:
@@ -62,76 +62,76 @@ class Result:
 
     @property
     def status(self) -> Status:
-        return self._assessment.status
+        return self._verdict.status
 
     @property
     def events(self) -> int:
-        return self._assessment.events
+        return self._verdict.events
 
     @property
     def violation_count(self) -> int:
         """Exact, even where `violations` lists only the first."""
-        return self._assessment.violation_count
+        return self._verdict.violation_count
 
     @property
     def violations(self) -> list[Violation]:
-        return list(self._assessment.violations)
+        return list(self._verdict.violations)
 
     @property
     def pending(self) -> list[Debt]:
-        return list(self._assessment.pending)
+        return list(self._verdict.pending)
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._assessment.warnings)
+        return list(self._verdict.warnings)
 
     def graph(self) -> "rdflib.Graph":
         """The compliance report."""
-        return to_rdflib(audit_report(self._assessment))
+        return to_rdflib(audit_report(self._verdict))
 
     def to_dict(self) -> dict[str, Any]:
         """What `-f json` prints."""
-        return plain.result_json(self._assessment)
+        return plain.result_json(self._verdict)
 
     def serialize(self, format: Format = "text") -> str:
-        return rendered_result(self._assessment, format)
+        return rendered_result(self._verdict, format)
 
     def __bool__(self) -> bool:
         return self.valid
 
     def __repr__(self) -> str:
-        return f"<Result {plain.headline(self._assessment)}>"
+        return f"<Result {plain.headline(self._verdict)}>"
 
 
 class Decision:
     """The answer to an access request. It is true only if the request is permitted."""
 
-    def __init__(self, ruling: Ruling) -> None:
-        self._ruling = ruling
+    def __init__(self, explained: ExplainedDecision) -> None:
+        self._explained = explained
 
     @property
     def permitted(self) -> bool:
-        return self._ruling.permitted
+        return self._explained.permitted
 
     @property
     def reasons(self) -> list[Reason]:
         """The rules that determined it and, on a denial, what would have to change."""
-        return list(self._ruling.reasons)
+        return list(self._explained.reasons)
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._ruling.warnings)
+        return list(self._explained.warnings)
 
     def graph(self) -> "rdflib.Graph":
         """The compliance report."""
-        return to_rdflib(access_report(self._ruling))
+        return to_rdflib(access_report(self._explained))
 
     def to_dict(self) -> dict[str, Any]:
         """What `-f json` prints."""
-        return plain.decision_json(self._ruling)
+        return plain.decision_json(self._explained)
 
     def serialize(self, format: Format = "text") -> str:
-        return rendered_decision(self._ruling, format)
+        return rendered_decision(self._explained, format)
 
     def __bool__(self) -> bool:
         return self.permitted

@@ -1,38 +1,51 @@
-"""From what a caller gave to a compiled policy, and from that and a log to a pile of summaries."""
+"""From what a caller gave to a compiled policy."""
 
+import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
 from oval_rdf.api.inputs import graphs, origins
 from oval_rdf.api.options import Checked
-from oval_rdf.control.chunks import Window
-from oval_rdf.control.fingerprint import fingerprint
-from oval_rdf.control.pile import Pile
-from oval_rdf.control.processes import Progress, run_blocks
-from oval_rdf.control.program import Edits, Program
-from oval_rdf.control.warnings import container_warnings
+from oval_rdf.match.program import Edit, Edits, Program
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import Tuning
-from oval_rdf.model.policy import PolicySet
+from oval_rdf.model.rules import Rules
 from oval_rdf.model.terms import REPORT
-from oval_rdf.read.blocks import Ready, ScatteredError
-from oval_rdf.read.dialects import repair_policies
-from oval_rdf.read.graph import Statement
-from oval_rdf.read.knowledge import duty_reports, known_statements, read_knowledge
-from oval_rdf.read.logs import Log, ready_blocks
-from oval_rdf.read.policy import read_policies
-from oval_rdf.read.view import policy_nodes
-from oval_rdf.read.vocabulary import policy_vocabulary
-from oval_rdf.rewrite.conditions import Setting
+from oval_rdf.read.events.logs import Log
+from oval_rdf.read.policy.dialects import repair_policies
+from oval_rdf.read.policy.knowledge import duty_reports, known_statements, read_knowledge
+from oval_rdf.read.policy.policies import read_policies
+from oval_rdf.read.policy.view import policy_nodes
+from oval_rdf.read.policy.vocabulary import policy_vocabulary
+from oval_rdf.read.syntax.graph import Statement
+from oval_rdf.report.warnings import container_warnings
+from oval_rdf.rewrite.conditions import Setting, refuse_what_cannot_be_written
 from oval_rdf.rewrite.terms import Namespaces
+from oval_rdf.run.audit import Progress, Workers, merged_chunks
+from oval_rdf.run.chunks import Window
+from oval_rdf.run.merger import Merger
+from oval_rdf.state.fingerprint import fingerprint
 
 TUNING = Tuning()
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Reading a policy makes many objects that stay, and Python would search them for cycles again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Compiled:
+    @_without_collecting()
     def __init__(self, policy: object, options: Checked, others: object = ()) -> None:
         """`others` are further inputs, which matter if they lie in a pod."""
         pods = origins(policy, options.knowledge, options.pods, others)
@@ -45,23 +58,19 @@ class Compiled:
             repair_policies(graph, options.reading)
         policies = read_policies(self.documents, self.background)
         everything, semantics = [*self.documents, *self.background], options.semantics
-        statements = known_statements(everything, semantics)
+        statements = known_statements(everything, semantics, whole=bool(options.queries))
         knowledge = read_knowledge(statements, semantics, pods)
         prefixes = {prefix: iri for graph in reversed(everything) for prefix, iri in graph.prefixes.items()}
         setting = Setting(knowledge, semantics, Namespaces(prefixes))
-        edits, notes = _edits(options.queries, policies, setting, statements)
         reports = duty_reports(knowledge) if semantics.duties == "unless-violated" else {}
+        violated = {duty for duty, (_, state) in reports.items() if state == REPORT + "Violated"}
+        rules = Rules(policies, knowledge, semantics, violated)
+        refuse_what_cannot_be_written(rules)
+        edits, notes = _edits(options.queries, rules, setting, statements)
         notes += container_warnings(policies, knowledge)
         self.warnings = tuple(dict.fromkeys(chain(*(graph.warnings for graph in everything), notes)))
-        self.program = Program(
-            policies,
-            setting,
-            policy_vocabulary(policies, knowledge, prefixes, keep_all=bool(edits.queries) or not TUNING.prune_features),
-            edits=edits,
-            blocked_duties={duty for duty, (_, state) in reports.items() if state == REPORT + "Violated"},
-            listed=options.listed,
-            tuning=TUNING,
-        )
+        vocabulary = policy_vocabulary(policies, knowledge, prefixes, options.reading, keep_all=bool(edits.queries))
+        self.program = Program(rules, setting, vocabulary, edits, options.listed, TUNING)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -71,51 +80,22 @@ class Compiled:
             stated = read_knowledge(chain(*self.documents, *self.background), semantics)
         return fingerprint(self.program, stated, read_knowledge(chain(*self.background), semantics))
 
-    @contextmanager
-    def piled(self, log: Log, window: Window | None = None, progress: Progress | None = None) -> Iterator[Pile]:
-        program, jobs = self.program, self.options.jobs
-        size = program.tuning.chunk_events
-        whole = None
+    def merged(
+        self, log: Log, window: Window | None = None, progress: Progress | None = None
+    ) -> AbstractContextManager[Merger]:
+        return merged_chunks(self.program, log, Workers(self.options.jobs, self.options.scheduler), window, progress)
 
-        def tick(share: float | None = None) -> None:
-            if progress:
-                progress(
-                    pile.events, share or (pile.events / max(len(whole.records), 1) if whole else log.share_read())
-                )
+    def folder_files(self) -> dict[str, str]:
+        from oval_rdf.rewrite.folder import folder_files
 
-        if not program.edits.queries:
-            with Pile(program) as pile:
-                try:
-                    if self.options.scheduler is None:
-                        run_blocks(program, log.blocks(program.vocabulary, size), window, pile, jobs, tick)
-                    else:
-                        from oval_rdf.control.cluster import run_on_cluster
-
-                        run_on_cluster(program, log, window, pile, self.options.scheduler, tick)
-                    pile.check_subjects()
-                except ScatteredError:
-                    pass
-                else:
-                    yield pile
-                    return
-        whole = log.whole(program.vocabulary)
-        if self.options.scheduler is not None:
-            cause = "edited queries see all events at once" if program.edits.queries else "its files share events"
-            whole.warnings.append(f"the log was evaluated here, not on the cluster, since {cause}")
-        with Pile(program) as pile:
-            # An edited query may look at several events, so it sees them all at once.
-            blocks = iter([Ready(whole)]) if program.edits.queries else ready_blocks(whole, size)
-            run_blocks(program, blocks, window, pile, jobs, tick)
-            yield pile
+        return folder_files(self.program.rules, self.program.setting, self.options.at)
 
 
-def _edits(
-    folder: Path | None, policies: PolicySet, setting: Setting, knowledge: list[Statement]
-) -> tuple[Edits, list[str]]:
+def _edits(folder: Path | None, rules: Rules, setting: Setting, knowledge: list[Statement]) -> tuple[Edits, list[str]]:
     if folder is None:
         return Edits(), []
-    from oval_rdf.control.folder import edited_queries
+    from oval_rdf.rewrite.folder import edited_queries
 
-    queries, warnings = edited_queries(folder, policies, setting)
+    queries, warnings = edited_queries(folder, rules.policies, setting)
     triples = "".join(f"{subject} <{predicate}> {value} .\n" for subject, predicate, value in knowledge if queries)
-    return Edits(queries, triples.encode()), warnings
+    return Edits({rules.number[key]: Edit(*edit) for key, edit in queries.items()}, triples.encode()), warnings

@@ -14,14 +14,14 @@ from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import ODRL, OVAL, XSD
 from oval_rdf.model.values import from_literal
 from oval_rdf.model.vocabulary import Vocabulary
-from oval_rdf.read.dialects import repair_policies
-from oval_rdf.read.documents import read_graph
-from oval_rdf.read.graph import Graph, Node, Term
-from oval_rdf.read.logs import Log
-from oval_rdf.read.policy import read_policies
-from oval_rdf.read.sources import Source
-from oval_rdf.read.view import policy_nodes
-from oval_rdf.read.vocabulary import standard_vocabulary
+from oval_rdf.read.events.logs import Log
+from oval_rdf.read.policy.dialects import repair_policies
+from oval_rdf.read.policy.documents import read_document
+from oval_rdf.read.policy.policies import read_policies
+from oval_rdf.read.policy.view import policy_nodes
+from oval_rdf.read.policy.vocabulary import standard_vocabulary
+from oval_rdf.read.syntax.graph import Graph, Node, Term
+from oval_rdf.read.syntax.sources import Source
 from oval_rdf.write.graphs import describe, instant, serialized, term_of
 
 _LARGEST_POLICY = 32 * 2**20
@@ -49,7 +49,7 @@ def converted(given: object, policies: list[object], settings: Checked, syntax: 
 def _as_policy(source: Source, options: ReadOptions) -> Graph | None:
     if source.syntax() in ("table", "jsonl") or source.size > _LARGEST_POLICY:
         return None
-    graph = read_graph(source, options)
+    graph = read_document(source, options)
     if graph.pairs(OVAL + "action"):
         return None
     repair_policies(graph, options)

@@ -11,11 +11,11 @@ from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Event
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.vocabulary import Vocabulary
-from oval_rdf.read.documents import read_graph
-from oval_rdf.read.graph import Graph
-from oval_rdf.read.logs import Log, LogPart
-from oval_rdf.read.objects import event_records
-from oval_rdf.read.sources import Source, sources_at
+from oval_rdf.read.events.logs import Log, LogPart
+from oval_rdf.read.events.objects import event_batch
+from oval_rdf.read.policy.documents import read_document
+from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.read.syntax.sources import Source, sources_at
 
 if TYPE_CHECKING:
     import rdflib
@@ -77,7 +77,7 @@ def _opened(thing: object, what: str, options: ReadOptions) -> Iterator[Source |
             raise InputError(f"the path of the {what} is empty")
         yield from sources_at(Path(thing), options.encoding)
     elif is_rdflib_graph(thing):
-        from oval_rdf.read.rdflib_graphs import from_rdflib
+        from oval_rdf.read.syntax.rdflib_graphs import from_rdflib
 
         yield from_rdflib(thing, f"the {what} graph")  # type: ignore[arg-type]
     else:
@@ -106,19 +106,19 @@ def origins(*given: object) -> tuple[str, ...]:
     ]
     if not urls:
         return ()
-    from oval_rdf.engines.web import origin_of
+    from oval_rdf.web import origin_of
 
     return tuple(sorted({origin_of(url.address) for url in urls}))
 
 
 def graphs(given: object, what: str, options: ReadOptions) -> list[Graph]:
-    return [part if isinstance(part, Graph) else read_graph(part, options) for part in opened(given, what, options)]
+    return [part if isinstance(part, Graph) else read_document(part, options) for part in opened(given, what, options)]
 
 
 def log_of(events: object, vocabulary: Vocabulary, options: ReadOptions) -> Log:
     things = each_input(events)
     objects = [thing for thing in things if isinstance(thing, Event)]
-    parts: list[LogPart] = [event_records(objects, vocabulary)] if objects else []
+    parts: list[LogPart] = [event_batch(objects, vocabulary)] if objects else []
     if len(objects) < len(things):
         parts += opened([thing for thing in things if not isinstance(thing, Event)], "log", options)
     return Log(parts, options)

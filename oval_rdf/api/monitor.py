@@ -14,7 +14,7 @@ from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.errors import InputError, StateError
 from oval_rdf.model.event import Event
 from oval_rdf.model.options import ReadOptions
-from oval_rdf.read.graph import Graph
+from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.write.graphs import to_rdflib
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Monitor:
 
     def result(self, *, at: Moment | None = None) -> Result:
         """The result so far; with `at`, as it stands at that time."""
-        return Result(self._tracker.assessment(moment(at, "at")))
+        return Result(self._tracker.verdict(moment(at, "at")))
 
     def decide(
         self, request: Event | Input, *, at: Moment | None = None, record: bool = False, strict_history: bool = False

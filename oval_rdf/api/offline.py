@@ -8,11 +8,11 @@ from oval_rdf.api.answers import Result
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Endpoint, Events, Input, is_rdflib_graph, log_of
 from oval_rdf.api.options import Options, checked
-from oval_rdf.control.assessment import Assessment
-from oval_rdf.control.books import entries_for, extended, opening_books
-from oval_rdf.control.judging import Entries
-from oval_rdf.control.processes import Progress
+from oval_rdf.ledger.judgement import Judgement
+from oval_rdf.ledger.state import empty_state, extended
 from oval_rdf.model.errors import InputError, OvalError
+from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.run.audit import Progress, judge_in_store
 
 
 def evaluate(policy: Input | Iterable[Input], events: Events | Endpoint, **options: Unpack[Options]) -> Result:
@@ -22,36 +22,35 @@ def evaluate(policy: Input | Iterable[Input], events: Events | Endpoint, **optio
     or an `Endpoint`.
     A `str` is always a path. Raises `OvalError` if the question cannot be answered.
     """
-    return Result(assess(Compiled(policy, checked(options), events), events))
+    return Result(audit(Compiled(policy, checked(options), events), events))
 
 
-def assess(compiled: Compiled, events: object, progress: Progress | None = None) -> Assessment:
+def audit(compiled: Compiled, events: object, progress: Progress | None = None) -> ExplainedVerdict:
     program = compiled.program
-    entries, notes = _in_store(compiled, events), []
-    if entries is None:
-        with compiled.piled(log_of(events, program.vocabulary, compiled.options.reading), None, progress) as pile:
-            entries = entries_for(program, {}, pile.rows(), program.listed, pile.entries, pile.uses())
-        notes = sorted(pile.warnings)
-    books = extended(program, opening_books(program), entries)
-    return Assessment(program, books, compiled.options.at, (*compiled.warnings, *notes))
+    judgement, notes = _in_store(compiled, events), []
+    if judgement is None:
+        with compiled.merged(log_of(events, program.vocabulary, compiled.options.reading), None, progress) as merger:
+            judgement = merger.judgement(merger.undecided(), {})
+        notes = sorted(merger.total.warnings)
+    state = extended(program.rules, empty_state(program.rules, program.listed), judgement)
+    return ExplainedVerdict(program, state, compiled.options.at, (*compiled.warnings, *notes))
 
 
-def _in_store(compiled: Compiled, events: object) -> Entries | None:
+def _in_store(compiled: Compiled, events: object) -> Judgement | None:
     """Leaves the work to a store that holds the log, if there is one and it can do it."""
     is_native = is_rdflib_graph(events) and type(events.store).__name__ == "OxigraphStore"  # type: ignore[attr-defined]
     if not (is_native or isinstance(events, Endpoint)):
         return None
-    from oval_rdf.control.in_store.tallying import entries_in
-    from oval_rdf.engines.stores import OxigraphStore, SparqlEndpoint
+    from oval_rdf.match.in_store.stores import OxigraphStore, SparqlEndpoint
 
     must_read = compiled.program.edits.queries or compiled.options.reading.mappings
     if isinstance(events, Endpoint):
         if must_read:
             raise InputError("edited queries and mappings run only on a log that is read, not on an endpoint's")
         with closing(SparqlEndpoint(events.url, events.graph, events.timeout)) as endpoint:
-            return entries_in(compiled.program, endpoint)
+            return judge_in_store(compiled.program, endpoint)
     try:
-        return None if must_read else entries_in(compiled.program, OxigraphStore(events))  # type: ignore[arg-type]
+        return None if must_read else judge_in_store(compiled.program, OxigraphStore(events))  # type: ignore[arg-type]
     except OvalError:
         # Its events are not in normal form. Reading them puts that right, or says what is wrong.
         return None

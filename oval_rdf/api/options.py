@@ -12,7 +12,7 @@ from oval_rdf.api.inputs import Input, Url, each_input
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions, Semantics
 from oval_rdf.model.times import SECOND, from_timedelta, parse_duration
-from oval_rdf.read.objects import instant_of
+from oval_rdf.read.events.objects import instant_of
 
 PathLike = str | os.PathLike[str]
 Moment = datetime | date | str

@@ -9,7 +9,7 @@ from rdflib.parser import InputSource, Parser
 from oval_rdf.api.convert import converted
 from oval_rdf.api.inputs import each_input
 from oval_rdf.api.options import checked
-from oval_rdf.read.sources import Source
+from oval_rdf.read.syntax.sources import Source
 
 
 class TableParser(Parser):

@@ -2,7 +2,6 @@
 
 import threading
 import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from math import inf
@@ -10,19 +9,20 @@ from pathlib import Path
 
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import log_of, opened
-from oval_rdf.control.assessment import Assessment
-from oval_rdf.control.decisions import Ruling, request_time, rule_on
-from oval_rdf.control.processes import Progress
-from oval_rdf.control.state.file import StateFile
-from oval_rdf.control.state.reading import resumed
-from oval_rdf.control.state.writing import state_graph
-from oval_rdf.control.stream import Stream
 from oval_rdf.model.errors import InputError, StateError
 from oval_rdf.model.event import Event
-from oval_rdf.read.graph import Graph
-from oval_rdf.read.knowledge import stated_time
-from oval_rdf.read.objects import event_record
-from oval_rdf.read.requests import NO_TIME, Request, request_in
+from oval_rdf.read.events.objects import ObjectReader
+from oval_rdf.read.events.requests import NO_TIME, Request, request_in
+from oval_rdf.read.policy.knowledge import stated_time
+from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.report.decision import ExplainedDecision
+from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.run.audit import Progress
+from oval_rdf.run.decide import decide, stated_time_of
+from oval_rdf.run.stream import Stream
+from oval_rdf.state.file import StateFile
+from oval_rdf.state.reading import resumed
+from oval_rdf.state.writing import state_graph
 
 
 class Tracker:
@@ -66,11 +66,11 @@ class Tracker:
             stack.enter_context(self._file.locked())
             self._refresh()
             stream = self._stream
-            before = (stream.current, stream.last_batch, dict(stream.cursors))
+            before = (stream.state, stream.last_batch, dict(stream.cursors))
             self._writers, self._is_stale = 1, True
             try:
                 yield stream
-                unchanged = before[0] is stream.current and before[1:] == (stream.last_batch, stream.cursors)
+                unchanged = before[0] is stream.state and before[1:] == (stream.last_batch, stream.cursors)
                 if self._saved is None or not unchanged:
                     self._saved = self._file.save(state_graph(stream, self.compiled.fingerprint))
                 self._is_stale = False
@@ -81,49 +81,49 @@ class Tracker:
         with self.reading() as stream:
             return state_graph(stream, self.compiled.fingerprint)
 
-    def assessment(self, at: int | None = None) -> Assessment:
+    def verdict(self, at: int | None = None) -> ExplainedVerdict:
         with self.reading() as stream:
-            return self._assessment(stream, at)
+            return self._verdict(stream, at)
 
-    def _assessment(self, stream: Stream, at: int | None) -> Assessment:
+    def _verdict(self, stream: Stream, at: int | None) -> ExplainedVerdict:
         clock = self.compiled.options.at if at is None else at
-        return Assessment(stream.program, stream.current, clock, self.compiled.warnings + stream.notes)
+        return ExplainedVerdict(stream.program, stream.state, clock, self.compiled.warnings + stream.notes)
 
     def feed(
         self, events: object, at: int | None = None, progress: Progress | None = None, keep_from: float = inf
-    ) -> Assessment:
+    ) -> ExplainedVerdict:
         """`keep_from` holds the window open from that instant on, for a request that is older than its history."""
         log = log_of(events, self.compiled.program.vocabulary, self.compiled.options.reading)
         with self.writing() as stream:
             window = stream.next_window(keep_from)
-            with self.compiled.piled(log, window, progress) as pile:
-                stream.feed(pile, window)
-            return self._assessment(stream, at)
+            with self.compiled.merged(log, window, progress) as merger:
+                stream.feed(merger, window)
+            return self._verdict(stream, at)
 
     def request(self, given: object) -> Request:
         vocabulary, options = self.compiled.program.vocabulary, self.compiled.options.reading
         if isinstance(given, Event):
-            record = event_record(given, "the request", vocabulary, Counter(), NO_TIME)
-            return Request([record], None if record.anonymous else record.id)
+            reader = ObjectReader(vocabulary)
+            record = reader.record(given, "the request", NO_TIME)
+            return Request([record], None if record.anonymous else record.id or None, warnings=list(reader.warnings))
         parts = opened(given, "request", options)
         if len(parts) != 1:
             raise InputError(f"{given}: a request must be one document")
         return request_in(parts[0], vocabulary, options)
 
     def time_of(self, request: Request, at: int | None = None) -> int:
-        stated = request_time(request, self.compiled.options.at if at is None else at)
+        stated = self.compiled.options.at if at is None else at
+        if stated is None:
+            stated = stated_time_of(request)
         if stated is None:
             stated = stated_time(self.compiled.program.setting.knowledge)
         return time.time_ns() // 1000 * 1000 if stated is None else stated
 
     def decide(
         self, request: Request, at: int | None = None, *, record: bool = False, strict_history: bool = False
-    ) -> Ruling:
+    ) -> ExplainedDecision:
         with self.writing() if record else self.reading() as stream:
             # The present is read under the lock, so that recorded requests are in order of time.
             moment = self.time_of(request, at)
-            notes = self.compiled.warnings + stream.notes
-            ruling = rule_on(stream, request, moment, strict_history=strict_history, recording=record, notes=notes)
-            if record and ruling.permitted:
-                stream.record(ruling.jointly.rows)
-            return ruling
+            decision = decide(stream, request, moment, strict_history=strict_history, recording=record)
+            return ExplainedDecision(stream.program, request, decision, self.compiled.warnings + stream.notes)

@@ -3,6 +3,7 @@
 import json
 import time
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 from oval_rdf.api.compiled import Compiled
@@ -12,20 +13,20 @@ from oval_rdf.api.options import Checked
 from oval_rdf.check import meaning
 from oval_rdf.check.shacl import Problem, shacl_problems, validation_report
 from oval_rdf.check.traps import traps
-from oval_rdf.control.judging import supplied_by
-from oval_rdf.control.program import Program
-from oval_rdf.control.warnings import value_warnings
+from oval_rdf.ledger.judgement import supplied_by
+from oval_rdf.match.program import Program
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.terms import ODRL, OVAL, SOTW
 from oval_rdf.model.wording import listing, plural, printable
-from oval_rdf.read.dialects import repair_policies
-from oval_rdf.read.documents import read_graph
-from oval_rdf.read.graph import Graph
-from oval_rdf.read.logs import Log
-from oval_rdf.read.requests import request_in
-from oval_rdf.read.sources import Source
-from oval_rdf.read.view import policy_nodes
-from oval_rdf.read.vocabulary import standard_vocabulary
+from oval_rdf.read.events.logs import Log
+from oval_rdf.read.events.requests import request_in
+from oval_rdf.read.policy.dialects import repair_policies
+from oval_rdf.read.policy.documents import read_document
+from oval_rdf.read.policy.view import policy_nodes
+from oval_rdf.read.policy.vocabulary import standard_vocabulary
+from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.read.syntax.sources import Source
+from oval_rdf.report.warnings import value_warnings
 from oval_rdf.write.graphs import RDF_FORMATS
 
 # pySHACL takes about a millisecond for a statement. The readers check all of a log however long it is.
@@ -97,7 +98,7 @@ def validated(given: object, settings: Checked, *, strict: bool) -> Validation:
         is_document = (
             isinstance(part, Source) and part.syntax() not in ("table", "jsonl") and part.size <= _LARGEST_POLICY
         )
-        graph = read_graph(part, options) if isinstance(part, Source) and is_document else None
+        graph = read_document(part, options) if isinstance(part, Source) and is_document else None
         if graph is not None and not graph.pairs(OVAL + "action") and _is_policy(graph, settings, validation):
             policies.append(graph)
             validation.files.append({"name": part.name, "kind": "policy"})
@@ -181,9 +182,11 @@ def _check_events(
         )
         return
     about["events"] = len(batch.records)
-    lacking = value_warnings(program, supplied_by(program, batch.records)) if program and batch.records else []
+    lacking = value_warnings(program, supplied_by(program.rules, batch.records)) if program and batch.records else []
     problems += (
         Problem("warning", warning) for warning in (*batch.warnings, *(f"{part.name}: {each}" for each in lacking))
     )
     if not is_small:
-        problems += shacl_problems(Graph(part.name, event_graph(batch.records[:_SHACL_EVENTS], vocabulary)), "event")
+        problems += shacl_problems(
+            Graph(part.name, event_graph(islice(batch.records, _SHACL_EVENTS), vocabulary)), "event"
+        )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from oval_rdf.control.program import Program
+from oval_rdf.match.program import Program
 from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL
 from oval_rdf.model.wording import rule_words, short
 
@@ -16,7 +16,7 @@ def rule_meanings(program: Program) -> list[dict[str, Any]]:
         {
             "rule": rule.id,
             "kind": rule.role,
-            "of": program.rules[program.parent[number]].id if number in program.parent else None,
+            "of": parent.id if (parent := program.rules.parent_of(number)) else None,
             "meaning": rule_words(rule),
         }
         for number, rule in enumerate(program.rules)

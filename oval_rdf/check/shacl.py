@@ -8,7 +8,7 @@ from rdflib.namespace import SH
 
 from oval_rdf.model.terms import ODRL, OVAL, RDF
 from oval_rdf.model.wording import short
-from oval_rdf.read.graph import Graph
+from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.resources import resource_text
 from oval_rdf.write.graphs import to_rdflib
 

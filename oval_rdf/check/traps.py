@@ -5,9 +5,9 @@ from difflib import get_close_matches
 from functools import reduce
 from math import inf
 
-from oval_rdf.control.program import Present, Program
+from oval_rdf.match.program import Program
 from oval_rdf.model.canonical import condition_text
-from oval_rdf.model.policy import ORDERINGS, Condition, Constraint, Rule
+from oval_rdf.model.policy import ORDERINGS, SCOPES, Condition, Constraint, Rule
 from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, local_name
 from oval_rdf.model.times import DAY, format_instant
 from oval_rdf.model.vocabulary import Slot
@@ -25,16 +25,18 @@ def traps(program: Program, now: int) -> Iterator[str]:
         yield from _dates(rule, now)
     yield from _near_misses(program)
     for constraint in program.policies.constraints:
-        if constraint.operator in ORDERINGS and all(each.kind in ("iri", "boolean") for each in constraint.operands):
+        if constraint.orders and all(each.kind in ("iri", "boolean") for each in constraint.operands):
             yield f"'{condition_words(constraint)}' never holds: an IRI or a boolean has no order"
-        elif constraint.operator in ORDERINGS and any(each.sort == "numeral" for each in constraint.operands):
+        elif constraint.orders and any(each.sort == "numeral" for each in constraint.operands):
             yield f'\'{condition_words(constraint)}\' has its number as text, so against text it puts "10" before "9"'
 
 
 def _unpermitted_duties(program: Program) -> Iterator[str]:
     if program.semantics.permit_duties or program.semantics.behaviour == "open":
         return
-    permitted = {program.fitting[n].get("action") for n, rule in enumerate(program.rules) if rule.role == "permission"}
+    permitted = {
+        program.index.fitting[n].get("action") for n, rule in enumerate(program.rules) if rule.role == "permission"
+    }
     if None in permitted:
         return
     actions = frozenset().union(*filter(None, permitted))
@@ -48,17 +50,17 @@ def _unpermitted_duties(program: Program) -> Iterator[str]:
 
 
 def _covered(program: Program, number: int) -> Iterator[str]:
-    permission, fitting = program.rules[number], program.fitting[number]
+    permission, fitting = program.rules[number], program.index.fitting[number]
     if not permission.actions and not permission.assets and not permission.parties and not permission.constraints:
         yield f"{rule_mention(permission)} names no action, party, asset or constraint, so it permits everything"
-    sure = [*permission.constraints, *(r for _, c in permission.components if len(c) == 1 for r in c[0].refinements)]
-    stated = set(map(condition_text, sure))
-    terms = (fitting.get(scope, frozenset()) for scope in ("action", "party", "asset"))
-    for other in program.candidates(Present(*terms, program.reads[number])):  # type: ignore[call-arg, arg-type]
+    stated = set(map(condition_text, permission.own_conditions))
+    for other in program.index.candidates({scope: fitting.get(scope, ()) for scope in SCOPES}):
         rule = program.rules[other]
-        if rule.role != "prohibition" or rule.duties or rule.counted or other in program.overriders:
+        if rule.role != "prohibition" or rule.duties or rule.counted or other in program.rules.overriders:
             continue
-        is_wider = all(scope in fitting and fitting[scope] <= wide for scope, wide in program.fitting[other].items())
+        is_wider = all(
+            scope in fitting and fitting[scope] <= wide for scope, wide in program.index.fitting[other].items()
+        )
         if is_wider and stated.issuperset(map(condition_text, rule.conditions)):
             yield f"{rule_mention(permission)} can never be used: {rule_mention(rule)} covers all of it"
 

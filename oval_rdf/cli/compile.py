@@ -19,11 +19,11 @@ def compile(
     force: Annotated[bool, typer.Option("--force", help="Overwrite edited files too.")] = False,
 ) -> int:
     """Write a policy as SPARQL queries and SHACL shapes."""
-    from oval_rdf.control.folder import folder_files, write_folder
+    from oval_rdf.rewrite.folder import write_folder
 
     refuse_url(output, "a compiled folder")
     compiled = shared.compiled(policy)
-    files = folder_files(compiled.program, shared.options.at)
+    files = compiled.folder_files()
     write_folder(output, files, force=force)
     warn(compiled.warnings)
     emit((f"{printable(str(output / path))}\n" for path in files), None, "text")

@@ -33,11 +33,10 @@ from oval_rdf.cli.shared import (
 )
 from oval_rdf.model.errors import InputError, OvalError, StateError
 from oval_rdf.model.event import Event
-from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
-from oval_rdf.read.cells import CellReader
-from oval_rdf.read.requests import together
+from oval_rdf.read.events.requests import together
+from oval_rdf.read.events.values import reader_of
 
 
 @with_options(*POLICY, *SEMANTICS, *RUN, *LOG)
@@ -78,7 +77,7 @@ def decide(
     compiled = shared.compiled(policy, request, *events or ())
     tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
     if request is None:
-        features = _features(feature or [], compiled.program.vocabulary, shared.options.reading)
+        features = _features(feature or [], compiled.program.vocabulary)
         parties, assets = (list[str | None](dict.fromkeys(names or ())) or [None] for names in (party, asset))
         deeds = product(dict.fromkeys(action or ()), parties, assets)
         parts = (Event(action=verb, party=who, asset=what, features=features) for verb, who, what in deeds)
@@ -90,27 +89,27 @@ def decide(
         moment = tracker.time_of(asked)
         with progress_bar() as progress:
             tracker.feed([given(each) for each in events], progress=progress, keep_from=moment)
-    ruling = tracker.decide(asked, moment, record=record, strict_history=strict_history)
+    explained = tracker.decide(asked, moment, record=record, strict_history=strict_history)
     chosen = format_of(format, output)
-    warn(ruling.warnings)
+    warn(explained.warnings)
     try:
-        emit([rendered_decision(ruling, chosen, text_width(output))], output, chosen)
+        emit([rendered_decision(explained, chosen, text_width(output))], output, chosen)
     except OvalError:
-        warn(["the request was permitted and is recorded"] if record and ruling.permitted else [])
+        warn(["the request was permitted and is recorded"] if record and explained.permitted else [])
         raise
-    return 0 if ruling.permitted else 1
+    return 0 if explained.permitted else 1
 
 
-def _features(arguments: list[str], vocabulary: Vocabulary, options: ReadOptions) -> dict[str, list[Value]]:
+def _features(arguments: list[str], vocabulary: Vocabulary) -> dict[str, list[Value]]:
     features: dict[str, list[Value]] = {}
     for name, text in pairs(arguments, "--feature NAME=VALUE"):
         try:
             iri = vocabulary.resolve("feature", name)
-            cells = CellReader(iri, vocabulary, options)
-            features.setdefault(iri, []).extend(cells.values(text))
+            values, remarks = reader_of(iri, vocabulary).cell(text)
         except ValueError as error:
             raise InputError(f"--feature {name}: {error}") from None
-        warn(f"--feature {name} {remark}" for remark in sorted(cells.remarks))
+        features.setdefault(iri, []).extend(values)
+        warn(f"--feature {name} {remark}" for remark in remarks)
         if iri not in vocabulary.constraints and not vocabulary.keep_all:
             warn([f"--feature {name}: no rule reads {iri}"])
     return features

@@ -7,7 +7,7 @@ import typer
 
 from oval_rdf.api.answers import rendered_result
 from oval_rdf.api.inputs import Endpoint
-from oval_rdf.api.offline import assess
+from oval_rdf.api.offline import audit
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import (
@@ -60,13 +60,13 @@ def evaluate(
     with progress_bar() as progress:
         if state:
             tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
-            before = tracker.assessment()
-            assessment = tracker.feed(logs, progress=progress) if logs else before
-            if logs and before.books.events and assessment.books.events == before.books.events:
+            before = tracker.verdict()
+            verdict = tracker.feed(logs, progress=progress) if logs else before
+            if logs and before.state.events and verdict.state.events == before.state.events:
                 warn([f"{state}: the batch holds no event that the state does not have already"])
         else:
-            assessment = assess(compiled, Endpoint(endpoint, graph, timeout) if endpoint else logs, progress)
+            verdict = audit(compiled, Endpoint(endpoint, graph, timeout) if endpoint else logs, progress)
     chosen = format_of(format, output)
-    warn(assessment.warnings)
-    emit([rendered_result(assessment, chosen, text_width(output))], output, chosen)
-    return 0 if assessment.status == "compliant" else 1
+    warn(verdict.warnings)
+    emit([rendered_result(verdict, chosen, text_width(output))], output, chosen)
+    return 0 if verdict.status == "compliant" else 1

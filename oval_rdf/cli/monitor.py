@@ -16,12 +16,12 @@ from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import emit, is_url, text_width, warn
 from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Lateness, PolicyArgument, Shared, with_options
-from oval_rdf.control.assessment import Assessment
 from oval_rdf.model.result import Violation
 from oval_rdf.report.plain import headline, item_text
+from oval_rdf.report.verdict import ExplainedVerdict
 
 if TYPE_CHECKING:
-    from oval_rdf.follow.steps import Follower
+    from oval_rdf.run.follow.steps import Follower
 
 
 class NoticeFormat(StrEnum):
@@ -48,24 +48,24 @@ def monitor(
     ] = NoticeFormat.text,
 ) -> int:
     """Follow a stream, and print each violation and each change of status."""
-    from oval_rdf.follow.steps import Notice, advance
+    from oval_rdf.run.follow.steps import Notice, advance
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     compiled = shared.compiled(policy, source)
     tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
     warn(compiled.warnings)
-    now, told = tracker.assessment(), set(compiled.warnings)
+    now, told = tracker.verdict(), set(compiled.warnings)
     with closing(_follower(source, compiled, interval, once=once)) as follower:
         emit([_status(shown := now, format)], None, format)
         while not follower.is_exhausted:
             with tracker.writing() as stream:
                 notices: list[Notice] = []
                 # Another writer may have changed the status meanwhile.
-                if (found := tracker.assessment()).status != now.status:
+                if (found := tracker.verdict()).status != now.status:
                     notices.append(found)
                 if step := follower.step(json.loads(stream.cursors.get(follower.key, "{}"))):
                     notices += advance(stream, step, follower.key, shared.options.at)
-                now = tracker.assessment()
+                now = tracker.verdict()
                 # Notices go out before the state is saved, so a crash may repeat one but never loses one.
                 emit(
                     (_violation(n, format) if isinstance(n, Violation) else _status(n, format) for n in notices),
@@ -78,19 +78,19 @@ def monitor(
                 told.update(fresh)
             elif not follower.is_exhausted:
                 follower.wait()
-    if format == NoticeFormat.text and now.books is not shown.books:
+    if format == NoticeFormat.text and now.state is not shown.state:
         emit([_status(now, format)], None, format)
     return 0 if now.status == "compliant" else 1
 
 
 def _follower(source: str, compiled: Compiled, interval: float | None, *, once: bool) -> "Follower":
-    from oval_rdf.follow.files import FileFollower
-    from oval_rdf.follow.lines import LineReader
-    from oval_rdf.follow.pipes import PipeFollower
+    from oval_rdf.run.follow.files import FileFollower
+    from oval_rdf.run.follow.lines import LineReader
+    from oval_rdf.run.follow.pipes import PipeFollower
 
     vocabulary, options = compiled.program.vocabulary, compiled.options.reading
     if is_url(source):
-        from oval_rdf.follow.containers import ContainerFollower
+        from oval_rdf.run.follow.containers import ContainerFollower
 
         return ContainerFollower(source, vocabulary, options, interval or 1, once=once)
     if source == "-":
@@ -104,7 +104,7 @@ def _violation(violation: Violation, format: NoticeFormat) -> str:
     return json.dumps({"type": "violation"} | asdict(violation)) + "\n"
 
 
-def _status(now: Assessment, format: NoticeFormat) -> str:
+def _status(now: ExplainedVerdict, format: NoticeFormat) -> str:
     if format == "text":
         return "\n".join([headline(now), *(item_text(debt, text_width(None)) for debt in now.pending)]) + "\n"
     notice = {"type": "status", "status": now.status, "valid": now.status == "compliant", "events": now.events}

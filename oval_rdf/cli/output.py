@@ -13,8 +13,8 @@ from typing import Annotated
 import typer
 
 from oval_rdf.cli.running import say
-from oval_rdf.control.processes import Progress
 from oval_rdf.model.errors import InputError, OvalError
+from oval_rdf.run.audit import Progress
 from oval_rdf.write.files import save
 
 

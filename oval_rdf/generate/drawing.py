@@ -21,7 +21,7 @@ class Drawer:
         self._random = random
         self.features = sorted({each.left for each in policies.constraints} - {COUNT, DATE_TIME})
         self._terms = {
-            scope: sorted({c.terms[0] for rule in policies.rules for c in dict(rule.components)[scope] if c.terms})
+            scope: sorted({c.terms[0] for rule in policies.rules for c in rule.choices(scope) if c.terms})
             or [ODRL + "use" if scope == "action" else EXAMPLE + scope]
             for scope in SCOPES
         }
@@ -76,9 +76,7 @@ class Drawer:
             if each.operator in bounds:
                 bounds[each.operator] += each.operands
             else:
-                named += (
-                    each.operands if each.operator in ("isAllOf", "hasPart") else [self._random.choice(each.operands)]
-                )
+                named += each.operands if each.needs_every_operand else [self._random.choice(each.operands)]
         if named:
             return list(dict.fromkeys(named))
         sample = constraints[0].operands[0]

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from random import Random
 
-from oval_rdf.control.assessment import Assessment
-from oval_rdf.control.books import entries_for, extended, opening_books
-from oval_rdf.control.matching import Row, match, row_order
-from oval_rdf.control.program import Program
 from oval_rdf.generate.drawing import EXAMPLE, Drawer
+from oval_rdf.ledger.judge import judge_events
+from oval_rdf.ledger.state import empty_state, extended
+from oval_rdf.ledger.tallies import Subject
+from oval_rdf.ledger.verdict import Verdict
+from oval_rdf.match.matcher import match_each
+from oval_rdf.match.program import Program
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record
+from oval_rdf.model.matches import MatchedEvent, matched_order
 from oval_rdf.model.policy import Rule
 from oval_rdf.model.terms import DATE_TIME, digest
 from oval_rdf.model.times import DAY, SECOND, format_instant, parse_day
@@ -28,7 +31,7 @@ class LogMaker:
         self.drawer = Drawer(program.policies, self._random)
         self._start = _likely_start(program) if start is None else start
         self._step = step
-        self._books = opening_books(program)
+        self._state = empty_state(program.rules, 0)
         # Logs of different seeds or starts can then be evaluated together.
         self._stem = f"{EXAMPLE}event/" + (f"{digest(f'{seed} {start}', 4)}-" if seed or start is not None else "")
         self._permissions = [rule for rule in program.rules if rule.role == "permission"]
@@ -61,69 +64,74 @@ class LogMaker:
     def _opening(self) -> list[Record]:
         """At the first instant, an event for each duty and obligation that can be met."""
         program = self._program
-        rows: list[Row] = []
+        events: list[MatchedEvent] = []
         for number, rule in enumerate(program.rules):
             for index, atom in (
                 enumerate(atomic_rules(rule), rule.atom_count > 1) if rule.role in ("duty", "obligation") else ()
             ):
-                if not any(column[:2] == (number, index) for row in rows for column in row.columns):
-                    rows += self._fulfilling(number, index, atom, len(rows))
-        while blamed := self._violating(rows):
-            rows = [row for row in rows if row.record.id not in blamed]
-        self._close(rows)
-        for debt in Assessment(program, self._books).rule_states:
+                if not any((match.rule, match.atom) == (number, index) for event in events for match in event.matches):
+                    events += self._fulfilling(number, index, atom, len(events))
+        while blamed := self._violating(events):
+            events = [event for event in events if event.record.id not in blamed]
+        self._close(events)
+        for debt in Verdict(program.rules, self._state).rule_states:
             if debt.owed or (debt.rule.role == "obligation" and debt.deontic != "Fulfilled"):
                 raise InputError(
                     f"found no permitted event at {format_instant(self._start)} that fulfils "
                     f"{rule_mention(debt.rule)}, so no valid log; try --start, --permit-duties or --unchecked"
                 )
-        return [row.record._replace(id=f"{self._stem}{n}") for n, row in enumerate(rows, 1)]
+        return [event.record._replace(id=f"{self._stem}{n}") for n, event in enumerate(events, 1)]
 
-    def _fulfilling(self, number: int, index: int, atom: Rule, position: int) -> list[Row]:
+    def _fulfilling(self, number: int, index: int, atom: Rule, position: int) -> list[MatchedEvent]:
         program = self._program
         named = [(scope, choices[0].terms[0]) for scope, choices in atom.components if choices and choices[0].terms]
         fitting = [
             rule
             for rule in self._permissions
-            if all(term in program.fitting[program.number[rule.key]].get(scope, [term]) for scope, term in named)
+            if all(
+                term in program.index.fitting[program.rules.number[rule.key]].get(scope, [term])
+                for scope, term in named
+            )
         ]
         for _ in range(_ROUNDS // 10):
             draws = [
                 self._draw(n, [atom, *self._one_of(fitting)], sparse=True, at_start=True)
                 for n in range(_DRAWS_FOR_A_DUTY)
             ]
-            for record, columns in match(program, draws).rows():
-                roles = {program.rules[column.rule].role for column in columns}
+            for record, matches in match_each(program, draws):
+                roles = {program.rules[match.rule].role for match in matches}
                 is_allowed = (
                     "permission" in roles or program.semantics.permit_duties or program.semantics.behaviour == "open"
                 )
                 if (
                     is_allowed
                     and "prohibition" not in roles
-                    and any(column[:2] == (number, index) for column in columns)
+                    and any((match.rule, match.atom) == (number, index) for match in matches)
                 ):
-                    return [Row(record._replace(id=f"{self._stem}{position + 1}"), columns)]
+                    return [MatchedEvent(record._replace(id=f"{self._stem}{position + 1}"), matches)]
         return []
 
     def _batch(self, wanted: dict[int, bool]) -> list[Record]:
-        rows: dict[int, Row] = {}
+        events: dict[int, MatchedEvent] = {}
         redo = list(wanted)
         for attempt in range(_ROUNDS):
             drawn = [
                 self._violation(n, attempt) if wanted[n] else self._draw(n, self._one_of(self._permissions))
                 for n in redo
             ]
-            rows |= zip(redo, match(self._program, drawn).rows(), strict=True)
-            violating = self._violating(list(rows.values()))
+            events |= zip(redo, match_each(self._program, drawn), strict=True)
+            violating = self._violating(list(events.values()))
             redo = [
-                n for n, row in rows.items() if (row.record.id in violating) != wanted[n] or self._runs_up_a_debt(row)
+                n
+                for n, event in events.items()
+                if (event.record.id in violating) != wanted[n] or self._runs_up_a_debt(event)
             ]
             if not redo:
-                self._close(list(rows.values()))
-                return [row.record for row in rows.values()]
+                self._close(list(events.values()))
+                return [event.record for event in events.values()]
         kind = "violating" if wanted[redo[0]] else "permitted"
         raise InputError(
-            f"found no {kind} event for {format_instant(rows[redo[0]].record.time)}, "
+            f"found no {kind} event for {format_instant(events[redo[0]].record.time)}, "
             f"which is event {redo[0] + 1}; try fewer events, --start, --step or --unchecked"
         )
 
@@ -131,23 +139,23 @@ class LogMaker:
         record = self._draw(number, self._one_of(self._prohibitions) if self._random.random() < 0.5 else [])
         return self.drawer.stranger(record) if attempt % 4 == 3 else record
 
-    def _violating(self, rows: list[Row]) -> set[str]:
-        entries = entries_for(self._program, self._books.tallies, sorted(rows, key=row_order), None)
-        return {finding.event for finding in entries.findings}
+    def _violating(self, events: list[MatchedEvent]) -> set[str]:
+        judgement = judge_events(self._program.rules, sorted(events, key=matched_order), self._state.tallies, None)
+        return {violation.event for violation in judgement.violations}
 
-    def _runs_up_a_debt(self, row: Row) -> bool:
+    def _runs_up_a_debt(self, event: MatchedEvent) -> bool:
         program = self._program
         return any(
             program.rules[duty].role == "remedy"
-            or (program.duties[duty] and ("match", duty, 0) not in self._books.tallies)
-            for column in row.columns
-            for duty in program.duties[column.rule]
-            if not program.rules[column.rule].is_duty
+            or (program.rules.duties[duty] and Subject("match", duty) not in self._state.tallies)
+            for match in event.matches
+            for duty in program.rules.duties[match.rule]
+            if not program.rules[match.rule].is_duty
         )
 
-    def _close(self, rows: list[Row]) -> None:
-        entries = entries_for(self._program, self._books.tallies, sorted(rows, key=row_order), 0)
-        self._books = extended(self._program, self._books, entries)
+    def _close(self, events: list[MatchedEvent]) -> None:
+        judgement = judge_events(self._program.rules, sorted(events, key=matched_order), self._state.tallies, 0)
+        self._state = extended(self._program.rules, self._state, judgement)
 
 
 def _likely_start(program: Program) -> int:

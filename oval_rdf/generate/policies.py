@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.terms import ODRL, PREFIXES
-from oval_rdf.read.knowledge import odrl_statements
+from oval_rdf.read.policy.knowledge import odrl_statements
 
 _TESTS = {
     "lt": operator.lt,

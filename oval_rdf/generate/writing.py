@@ -9,7 +9,7 @@ from oval_rdf.model.event import Record
 from oval_rdf.model.terms import DATE_TIME, ODRL, OVAL, XSD
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value
-from oval_rdf.read.cells import FORMULA_MARKS
+from oval_rdf.read.events.values import FORMULA_MARKS
 from oval_rdf.rewrite.terms import Namespaces, Terms
 
 

@@ -4,8 +4,10 @@ The IRIs of anonymous rules and the fingerprints of saved states are hashes of t
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 
-from oval_rdf.model.policy import Component, Condition, Constraint, Rule
+from oval_rdf.model.policy import Component, Condition, Constraint, PolicySet, Rule
+from oval_rdf.model.terms import MINTED, digest
 
 
 def _unordered(texts: Iterable[str]) -> str:
@@ -14,16 +16,33 @@ def _unordered(texts: Iterable[str]) -> str:
 
 def condition_text(condition: Condition) -> str:
     if isinstance(condition, Constraint):
-        operands = _unordered(operand.ntriples for operand in condition.operands)
+        operands = _unordered([operand.ntriples for operand in condition.operands])
         return f"[{condition.scope or ''} <{condition.left}> {condition.operator} {operands} {condition.unit or ''}]"
     return condition.operator + _unordered(map(condition_text, condition.operands))
 
 
+def condition_id(condition: Condition) -> str:
+    return condition.name or f"{MINTED}constraint:{digest(condition_text(condition))}"
+
+
 def component_text(component: Component) -> str:
-    return _unordered(f"<{term}>" for term in component.terms) + _unordered(map(condition_text, component.refinements))
+    terms = [f"<{term}>" for term in component.terms]
+    return _unordered(terms) + _unordered(map(condition_text, component.refinements))
 
 
+@lru_cache(maxsize=64)  # a duty's is asked for as part of its parent's, and then by itself
 def rule_text(rule: Rule) -> str:
-    components = "".join(_unordered(map(component_text, choices)) for _, choices in rule.components)
+    components = "".join([_unordered(map(component_text, choices)) for _, choices in rule.components])
     duties = _unordered(map(rule_text, rule.duties))
     return f"{rule.role}{components}{_unordered(map(condition_text, rule.constraints))}{duties}"
+
+
+def unordered_digest(lines: Iterable[str]) -> str:
+    return digest("\n".join(sorted(set(lines))))
+
+
+def policy_fingerprint(policies: PolicySet) -> str:
+    return unordered_digest(
+        f"{each.id} {each.permission_wins} {' '.join(sorted(rule.key for rule in each.rules))}"
+        for each in policies.policies
+    )

@@ -19,3 +19,7 @@ class LateEventError(OvalError):
 
 class RemoteError(OvalError):
     """A pod, an endpoint or a cluster failed, or answered only in part."""
+
+
+class AmbiguousError(ValueError):
+    """Words could be read in two ways. Readers add the place, and raise an InputError."""

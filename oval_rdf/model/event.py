@@ -1,8 +1,9 @@
 """Events: as callers give them, and in normal form."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from oval_rdf.model.policy import Scope
@@ -10,6 +11,8 @@ from oval_rdf.model.terms import MINTED, OVAL, digest
 from oval_rdf.model.values import Value
 
 MINTED_EVENT = MINTED + "event:"
+# What events supplied: the scope and IRI of a feature, and the kind of its value.
+Supplied = tuple[str, str, str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +61,10 @@ class Record(NamedTuple):
     place: str = ""  # "log.csv line 3", for an event that is a row
 
     @property
+    def terms(self) -> tuple[tuple[Scope, str | None], ...]:
+        return ("action", self.action), ("party", self.party), ("asset", self.asset)
+
+    @property
     def content(self) -> str:
         """All that the event says, in a form that does not depend on how it was written."""
         features = sorted({each.turtle for each in self.features})
@@ -72,6 +79,9 @@ class Record(NamedTuple):
     def minted(self) -> bool:
         """Whether it had no IRI: it is anonymous, or a row."""
         return self.anonymous or (bool(self.place) and self.id.startswith(MINTED_EVENT))
+
+
+counting_order: Callable[[Record], tuple[int, str]] = attrgetter("time", "id")
 
 
 def row_id(content: str, label: str, line: int) -> str:

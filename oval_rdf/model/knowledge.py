@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from oval_rdf.model.policy import Component, Scope
+from oval_rdf.model.policy import Component, Operator, Scope
 from oval_rdf.model.terms import LDP, ODRL, RDF, RDFS, SKOS
 from oval_rdf.model.values import Value
 
@@ -30,6 +30,8 @@ class Knowledge:
     pods: tuple[str, ...] = ()  # origins at which an IRI that ends in a slash is a container
     _steps: dict[Steps, dict[str, list[str]]] = field(default_factory=dict)
     _reached: dict[tuple[Steps, tuple[str, ...]], frozenset[str]] = field(default_factory=dict)
+    _kinds: dict[str, frozenset[str]] = field(default_factory=dict)
+    _containers: dict[tuple[str, ...], tuple[str, ...]] = field(default_factory=dict)
 
     def about(self, predicate: str) -> Mapping[str, tuple[Value, ...]]:
         return self.statements.get(predicate, {})
@@ -44,8 +46,13 @@ class Knowledge:
         """The members of an asset that cover every IRI below them."""
         if scope != "asset" or not self.reasons or not (self.pods or self._declared_containers):
             return ()
+        if component.terms not in self._containers:
+            self._containers[component.terms] = self._outermost_containers(self.members(scope, component))
+        return self._containers[component.terms]
+
+    def _outermost_containers(self, members: frozenset[str]) -> tuple[str, ...]:
         outermost: list[str] = []
-        for term in sorted(term for term in self.members(scope, component) if term.endswith("/")):
+        for term in sorted(term for term in members if term.endswith("/")):
             is_container = term in self._declared_containers or term.startswith(self.pods)
             if is_container and not (outermost and term.startswith(outermost[-1])):
                 outermost.append(term)
@@ -59,9 +66,16 @@ class Knowledge:
 
     def kinds(self, term: str) -> frozenset[str]:
         """The term, what is narrower than it, and the instances of those."""
-        narrower = self._reach(_SUBKINDS, (term,))
-        instances = self._step(_INSTANCES)
-        return narrower | {each for kind in narrower for each in instances.get(kind, ()) if not each.startswith("_:")}
+        if term not in self._kinds:
+            narrower, instances = self._reach(_SUBKINDS, (term,)), self._step(_INSTANCES)
+            named = {each for kind in narrower for each in instances.get(kind, ()) if not each.startswith("_:")}
+            self._kinds[term] = narrower | named
+        return self._kinds[term]
+
+    def related(self, operator: Operator, operand: str) -> frozenset[str]:
+        """The names that stand in for an operand under an operator, itself among them."""
+        widen = {"hasPart": self.wholes, "isPartOf": self.parts, "isA": self.kinds}.get(operator)
+        return widen(operand) if widen else frozenset([operand])
 
     @cached_property
     def _declared_containers(self) -> frozenset[str]:

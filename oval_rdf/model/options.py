@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,21 @@ class ReadOptions:
     encoding: str | None = None  # --encoding
 
 
+class Spelling(NamedTuple):
+    """What settles words that could be read in two ways."""
+
+    date_order: str | None = None
+    decimal_mark: str | None = None
+    doubts_point: bool = False  # the words come from where 1.234 may be over a thousand
+
+
 @dataclass(frozen=True)
 class Tuning:
-    """Optimisations, none of which may change an answer. The differential tests switch them off."""
+    """What may not change an answer. The differential tests vary it."""
 
-    chunk_events: int = 10_000
-    lot_events: int = 400  # a chunk is split into stores of at least this many like events
-    skip_rules: bool = True  # do not run a query that no event of the batch can match
-    narrow_above: int = 100  # a longer list in a query is cut to the terms that the batch mentions
-    prune_features: bool = True  # load only what the policy reads, and events that are then alike only once
-    shortcuts: bool = True  # tell later chunks what earlier ones settled, and extend a window without refolding it
-    rows_in_memory: int = 20_000  # more undecided rows wait on disk
+    chunk_events: int = 20_000
+    representatives: bool = True  # else every query runs on every event
+    memory_bytes: int = 48 * 2**20  # for the answers that a process remembers
+    longest_list: int = 200  # a query that runs lists of a larger collection only the members that it could meet
+    bytes_undecided: int = 8 * 2**20  # more of what chunks leave undecided waits on disk
+    shortcuts: bool = True  # tell later chunks what earlier ones settled, and judge a window again only if need be

@@ -23,18 +23,26 @@ ORDERINGS = frozenset({"lt", "lteq", "gt", "gteq"})
 
 @dataclass(frozen=True)
 class Constraint:
-    id: str
+    name: str | None  # its IRI, if it has one
     left: str
     operator: Operator
     operands: tuple[Value, ...]
     scope: Scope | None = None  # set in a refinement
     unit: str | None = None
-    always_holds: bool = False  # a duty's "before use", which the books see to
+    always_holds: bool = False  # a duty's "before use", which the ledger sees to
+
+    @property
+    def orders(self) -> bool:
+        return self.operator in ORDERINGS
+
+    @property
+    def needs_every_operand(self) -> bool:
+        return self.operator in ("isAllOf", "hasPart")
 
 
 @dataclass(frozen=True)
 class Logical:
-    id: str
+    name: str | None
     operator: Literal["and", "or", "xone", "andSequence"]
     operands: tuple["Condition", ...]
 
@@ -85,6 +93,15 @@ class Rule:
     def components(self) -> tuple[tuple[Scope, tuple[Component, ...]], ...]:
         return (("action", self.actions), ("party", self.parties), ("asset", self.assets))
 
+    def choices(self, scope: Scope) -> tuple[Component, ...]:
+        return self.actions if scope == "action" else self.parties if scope == "party" else self.assets
+
+    @property
+    def own_conditions(self) -> tuple[Condition, ...]:
+        """Those that hold for every event that matches: not the refinements of one choice among several."""
+        lone = (choices[0] for _, choices in self.components if len(choices) == 1)
+        return (*self.constraints, *(each for choice in lone for each in choice.refinements))
+
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         """The constraints and all refinements."""
@@ -92,8 +109,13 @@ class Rule:
         return (*self.constraints, *refinements)
 
     @cached_property
+    def leaves(self) -> tuple[Constraint, ...]:
+        """The constraints within its conditions that test something."""
+        return tuple(leaf for condition in self.conditions for leaf in leaves(condition) if not leaf.always_holds)
+
+    @cached_property
     def counted(self) -> bool:
-        return any(map(mentions_count, self.conditions))
+        return any(leaf.left == COUNT for leaf in self.leaves)
 
     @property
     def is_duty(self) -> bool:
@@ -168,6 +190,4 @@ class PolicySet:
 
     @cached_property
     def constraints(self) -> tuple[Constraint, ...]:
-        """Those that test something."""
-        found = (leaf for rule in self.rules for condition in rule.conditions for leaf in leaves(condition))
-        return tuple(leaf for leaf in found if not leaf.always_holds)
+        return tuple(leaf for rule in self.rules for leaf in rule.leaves)

@@ -1,6 +1,7 @@
 """Namespaces, and IRIs as plain strings."""
 
 import re
+from functools import lru_cache
 from hashlib import blake2b
 from urllib.parse import quote, unquote
 
@@ -54,6 +55,7 @@ def local_iri(name: str) -> str:
     return LOCAL + quote(name, safe="/:@!$&'()*+,;=", errors="replace")
 
 
+@lru_cache(maxsize=4096)
 def local_name(iri: str) -> str:
     """The end of an IRI, which is what people call the thing."""
     if iri.startswith(LOCAL):

@@ -72,6 +72,18 @@ def parse_instant(text: str) -> int | None:
     return _in_utc(midnight + clock, sign, zone_hours, zone_minutes) if clock <= DAY else None
 
 
+def parse_instants(texts: list[str]) -> list[int | None]:
+    """As `parse_instant` for each. Times that follow each other in a log share their minute, which is read once."""
+    instants, minute, start = [], "\n", None
+    for text in texts:
+        if not text.startswith(minute):
+            is_usual = text[10:17] in _MINUTE_STARTS
+            minute, start = (text[:17], parse_instant(text[:17] + "00")) if is_usual else ("\n", None)
+        second = _UTC_SECONDS.get(text[17:])
+        instants.append(parse_instant(text) if start is None or second is None else start + second)
+    return instants
+
+
 def parse_day(text: str) -> int | None:
     """The first instant of an ISO 8601 date."""
     found = _DATE.fullmatch(text)

@@ -24,6 +24,7 @@ NUMERIC_TYPES = frozenset(
 )
 _TIME_TYPES = frozenset(XSD + name for name in ("dateTime", "dateTimeStamp", "date", "datetime"))
 _DURATION_TYPES = frozenset(XSD + name for name in ("duration", "dayTimeDuration", "yearMonthDuration"))
+_TYPED = NUMERIC_TYPES | _TIME_TYPES | _DURATION_TYPES | {XSD + "time", XSD + "boolean"}
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 _ESCAPES = {code: f"\\u{code:04X}" for code in (*range(0x20), 0x7F, 0x85, 0x2028, 0x2029)} | str.maketrans(
     {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"}
@@ -137,6 +138,10 @@ def from_text(text: str) -> Value:
     return Value("text", text)
 
 
+def is_text_type(datatype: str | None) -> bool:
+    return datatype not in _TYPED
+
+
 def from_literal(lexical: str, datatype: str | None) -> Value:
     """Raises ValueError if the literal is not what its datatype says. Unknown datatypes are text."""
     if datatype in NUMERIC_TYPES:
@@ -165,7 +170,7 @@ def from_literal(lexical: str, datatype: str | None) -> Value:
 
 
 def from_python(thing: object) -> Value:
-    """A Python value or an rdflib term. Raises ValueError for anything else."""
+    """A Python value other than text. Raises ValueError for what is no value."""
     match thing:
         case Value():
             return thing
@@ -179,10 +184,4 @@ def from_python(thing: object) -> Value:
             return from_text(thing.isoformat())
         case timedelta():
             return Value("duration", times.from_timedelta(thing))
-        case str():
-            # rdflib's terms are strings; telling them apart by shape spares importing it.
-            text = str(thing).encode("utf-8").decode("utf-8")
-            if hasattr(thing, "datatype"):
-                return from_literal(text, str(thing.datatype))
-            return Value("iri", text) if hasattr(thing, "defrag") else from_text(text)
     raise ValueError(f"a {type(thing).__name__} is not text, a number, a boolean, a time or a duration")

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, Literal
 
+from oval_rdf.model.errors import AmbiguousError
+from oval_rdf.model.options import Spelling
 from oval_rdf.model.policy import Constraint, Scope
 from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, local_iri, local_name, spells_iri
 
 Slot = Scope | Literal["feature"]
 
 _UNMEANT = re.compile(r"[\s_\-\u00ad\u200b-\u2015\u2060\ufeff]+|\A'|[.']\Z")
-_REMEMBERED = 20_000
 
 
 @lru_cache(maxsize=4096)
@@ -31,16 +32,11 @@ class Vocabulary:
     prefixes: Mapping[str, str] = field(default_factory=dict)  # those that the policy's documents declare
     actions_for: Mapping[str, str] = field(default_factory=dict)  # for an access mode or an activity's type
     keep_all: bool = True  # also features that no rule reads: for `convert` and for edited queries
+    spelling: Spelling = Spelling()  # noqa: RUF009
+    readers: dict[object, Any] = field(default_factory=dict, init=False)  # of each feature's values, once made
 
-    def memory(self, topic: object) -> dict[Any, Any]:
-        """Where a reader keeps what it has worked out with these terms, from one block to the next. It is bounded."""
-        if sum(map(len, list(self._memories.values()))) + len(self._memories) > _REMEMBERED:
-            self._memories.clear()
-        return self._memories.setdefault(topic, {})
-
-    @cached_property
-    def _memories(self) -> dict[object, dict[Any, Any]]:
-        return {}
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"readers": {}}
 
     def reads(self, feature: str) -> bool:
         return self.keep_all or feature in self.constraints
@@ -105,5 +101,5 @@ def only_one(name: str, candidates: Iterable[str], what: str) -> str | None:
         found = [iri for iri in found if name in short_names(iri)] or found
     if len(found) > 1:
         choices = " or ".join(iri.replace(ODRL, "odrl:") for iri in found[:4])
-        raise ValueError(f"the {what} {name!r} could mean {choices}; write its IRI in full")
+        raise AmbiguousError(f"the {what} {name!r} could mean {choices}; write its IRI in full")
     return found[0] if found else None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from urllib.parse import unquote
 
 from oval_rdf.model.event import Record
@@ -36,6 +37,7 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
+@lru_cache(maxsize=1024)
 def short(iri: str) -> str:
     """As little of an IRI as still tells a person which thing is meant."""
     if iri.startswith(LOCAL):
@@ -129,6 +131,7 @@ def rule_name(rule: Rule) -> str:
     return f"the {rule.role}" if rule.id.startswith(MINTED) else f"{rule.role} {short(rule.id)}"
 
 
+@lru_cache(maxsize=1024)
 def rule_mention(rule: Rule) -> str:
     return f"{rule_name(rule)} [{rule_words(rule)}]"
 

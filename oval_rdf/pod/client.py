@@ -7,14 +7,14 @@ from typing import NamedTuple, Self
 import httpx
 from pyoxigraph import NamedNode
 
-from oval_rdf.engines.web import new_client, origin_of, send
 from oval_rdf.model.errors import InputError, RemoteError
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import LDP
 from oval_rdf.pod.credentials import credentials_for
-from oval_rdf.read.documents import read_graph
-from oval_rdf.read.jsonld import repaired_iri
-from oval_rdf.read.sources import Source
+from oval_rdf.read.syntax.jsonld import repaired_iri
+from oval_rdf.read.syntax.rdf import read_graph
+from oval_rdf.read.syntax.sources import Source
+from oval_rdf.web import new_client, origin_of, send
 
 _TIMEOUT_SECONDS = 60
 _REDIRECTS = 5

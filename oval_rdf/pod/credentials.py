@@ -16,8 +16,8 @@ import httpx
 from joserfc import jwt
 from joserfc.jwk import ECKey
 
-from oval_rdf.engines.web import new_client, origin_of
 from oval_rdf.model.errors import InputError, RemoteError
+from oval_rdf.web import new_client, origin_of
 
 _RENEW_EARLY_SECONDS = 30
 

@@ -1,1 +1,1 @@
-"""Bytes to model: syntaxes, contexts, dialects, policies, tables, logs, knowledge. Internal."""
+"""Bytes to model: `syntax` gives statements or rows, of which `policy` and `events` make sense. Internal."""

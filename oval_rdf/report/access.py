@@ -2,21 +2,23 @@
 
 from itertools import count
 
-from oval_rdf.control.decisions import Attempt, Ruling
-from oval_rdf.control.premises import Premises
-from oval_rdf.control.tallies import done_at
+from oval_rdf.ledger.tallies import done_at
+from oval_rdf.ledger.trial import Trial
+from oval_rdf.match.premises import Premises
+from oval_rdf.model.canonical import condition_id
 from oval_rdf.model.policy import Condition, Constraint
 from oval_rdf.model.terms import DCT, MINTED, ODRL, OVAL, REPORT, digest
-from oval_rdf.read.graph import Graph
-from oval_rdf.read.knowledge import duty_reports
+from oval_rdf.read.policy.knowledge import duty_reports
+from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.report.audit import LINKS, report_class
+from oval_rdf.report.decision import ExplainedDecision
 from oval_rdf.write.graphs import describe, instant, term_of, text
 
 _PREMISES = {"action": "ActionReport", "party": "PartyReport", "asset": "TargetReport"}
 
 
-def access_report(ruling: Ruling) -> Graph:
-    return _Writer(ruling).write()
+def access_report(answer: ExplainedDecision) -> Graph:
+    return _Writer(answer).write()
 
 
 def _satisfaction(holds: bool) -> dict[str, object]:
@@ -24,12 +26,13 @@ def _satisfaction(holds: bool) -> dict[str, object]:
 
 
 class _Writer:
-    def __init__(self, ruling: Ruling) -> None:
-        self._ruling = ruling
-        self._program = ruling.program
+    def __init__(self, answer: ExplainedDecision) -> None:
+        self._answer = answer
+        self._decision = answer.decision
+        self._program = answer.program
         self._graph = Graph("the report")
-        asked = [attempt.rows[0].record.content for attempt in ruling.singly]
-        facts = (asked, ruling.request.id, ruling.reasons, [rule.key for rule in self._program.rules])
+        asked = [trial.events[0].record.content for trial in self._decision.singly]
+        facts = (asked, answer.request.id, answer.reasons, [rule.key for rule in self._program.rules])
         self._root = f"{MINTED}report:{digest(repr(facts))}"
         self._numbers = count(1)
         self._given_reports = duty_reports(self._program.setting.knowledge)
@@ -38,43 +41,43 @@ class _Writer:
         return f"{self._root}:{next(self._numbers)}"
 
     def write(self) -> Graph:
-        ruling, graph, created = self._ruling, self._graph, instant(self._ruling.time)
+        answer, graph, created = self._answer, self._graph, instant(self._decision.time)
         describe(
             graph,
             self._root,
             OVAL + "Decision",
             {
-                OVAL + "permitted": ruling.permitted,
+                OVAL + "permitted": answer.permitted,
                 DCT + "created": created,
-                OVAL + "message": [text(reason.message) for reason in ruling.reasons],
-                OVAL + "determinedBy": [reason.rule for reason in ruling.reasons],
-                OVAL + "warning": [text(warning) for warning in ruling.warnings],
+                OVAL + "message": [text(reason.message) for reason in answer.reasons],
+                OVAL + "determinedBy": [reason.rule for reason in answer.reasons],
+                OVAL + "warning": [text(warning) for warning in answer.warnings],
             },
         )
-        asking = ruling.request.rules or [None] * len(ruling.singly)
-        examined = [{each.rule: each for each in ruling.premises(attempt)} for attempt in ruling.singly]
+        asking = answer.request.rules or [None] * len(self._decision.singly)
+        examined = [{each.rule: each for each in answer.premises(trial)} for trial in self._decision.singly]
         for policy in self._program.policies.policies:
             about = {
                 DCT + "created": created,
                 REPORT + "policy": policy.id,
-                REPORT + "policyRequest": ruling.request.id,
+                REPORT + "policyRequest": answer.request.id,
             }
             node = describe(graph, self._node(), REPORT + "PolicyReport", about)
             describe(graph, self._root, None, {OVAL + "policyReport": node})
-            for number in (self._program.number[rule.key] for rule in policy.rules):
+            for number in (self._program.rules.number[rule.key] for rule in policy.rules):
                 if self._program.rules[number].is_duty:
-                    reports = [self._duty(number, ruling.jointly, active=True)]
+                    reports = [self._duty(number, self._decision.jointly, active=True)]
                 else:
-                    each_event = zip(ruling.singly, examined, asking, strict=True)
-                    reports = [self._rule(attempt, premises[number], rule) for attempt, premises, rule in each_event]
+                    each_event = zip(self._decision.singly, examined, asking, strict=True)
+                    reports = [self._rule(trial, premises[number], rule) for trial, premises, rule in each_event]
                 describe(graph, node, None, {REPORT + "ruleReport": reports})
         return graph
 
-    def _rule(self, attempt: Attempt, premises: Premises, asking: str | None) -> str:
+    def _rule(self, trial: Trial, premises: Premises, asking: str | None) -> str:
         program, number = self._program, premises.rule
-        rule, matched = program.rules[number], number in self._ruling.matched(attempt)
-        waits = any(each.kind == "duty" and each.rule == number for each in attempt.trial.added) or any(
-            program.top[owed.rule] == number for owed in attempt.debts
+        rule, matched = program.rules[number], number in trial.matched_rules()
+        waits = any(each.kind == "duty" and each.rule == number for each in trial.violations) or any(
+            program.rules.top[owed.rule] == number for owed in self._decision.debts(trial)
         )
         active = matched and not (rule.role == "permission" and waits)
         node = describe(
@@ -86,7 +89,7 @@ class _Writer:
                 REPORT + "ruleRequest": asking,
                 REPORT + "attemptState": REPORT + "Attempted",
                 REPORT + "activationState": REPORT + ("Active" if active else "Inactive"),
-                OVAL + "edited": program.queries[number].edited or None,
+                OVAL + "edited": number in program.edits.queries or None,
             },
         )
         reports, conditions = [], list(rule.constraints)
@@ -99,10 +102,10 @@ class _Writer:
                 )
         reports += [self._constraint(premises, condition) for condition in conditions]
         describe(self._graph, node, None, {REPORT + "premiseReport": reports})
-        return self._with_duties(node, number, attempt, active=matched)
+        return self._with_duties(node, number, trial, active=matched)
 
     def _constraint(self, premises: Premises, condition: Condition) -> str:
-        about: dict[str, object] = {REPORT + "constraint": condition.id}
+        about: dict[str, object] = {REPORT + "constraint": condition_id(condition)}
         node = describe(self._graph, self._node(), REPORT + "ConstraintReport", about)
         if isinstance(condition, Constraint):
             values = [value for value in premises.values(condition) if not value.lexical.startswith("_:")]
@@ -118,16 +121,16 @@ class _Writer:
             }
         return describe(self._graph, node, None, about | _satisfaction(premises.holds(condition)))
 
-    def _with_duties(self, node: str, number: int, attempt: Attempt, *, active: bool) -> str:
-        for duty in self._program.duties[number]:
+    def _with_duties(self, node: str, number: int, trial: Trial, *, active: bool) -> str:
+        for duty in self._program.rules.duties[number]:
             link = LINKS[self._program.rules[duty].role]
-            describe(self._graph, node, None, {link: self._duty(duty, attempt, active=active)})
+            describe(self._graph, node, None, {link: self._duty(duty, trial, active=active)})
         return node
 
-    def _duty(self, number: int, attempt: Attempt, *, active: bool) -> str:
+    def _duty(self, number: int, trial: Trial, *, active: bool) -> str:
         program, rule = self._program, self._program.rules[number]
-        owed = {each.rule for each in attempt.trial.books.debts.get(program.top[number], ())}
-        is_done = number not in owed and done_at(program, number, attempt.trial.books.tallies) <= self._ruling.time
+        owed = {each.rule for each in trial.state.debts.get(program.rules.top[number], ())}
+        is_done = number not in owed and done_at(program.rules, number, trial.state.tallies) <= self._decision.time
         node, state = self._node(), REPORT + ("Fulfilled" if is_done else "NonSet")
         if program.semantics.duties == "unless-violated" and rule.id in self._given_reports:
             given, state = self._given_reports[rule.id]
@@ -137,9 +140,9 @@ class _Writer:
             REPORT + "rule": rule.id,
             REPORT + "performanceState": REPORT + performance,
             REPORT + "deonticState": state,
-            OVAL + "edited": program.queries[number].edited or None,
+            OVAL + "edited": number in program.edits.queries or None,
         }
         if node.startswith(self._root):
             about[REPORT + "activationState"] = REPORT + ("Active" if active else "Inactive")
         describe(self._graph, node, REPORT + "DutyReport", about)
-        return self._with_duties(node, number, attempt, active=any(duty in owed for duty in program.duties[number]))
+        return self._with_duties(node, number, trial, active=any(duty in owed for duty in program.rules.duties[number]))

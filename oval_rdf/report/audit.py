@@ -2,13 +2,14 @@
 
 from pyoxigraph import NamedNode
 
-from oval_rdf.control.assessment import Assessment, RuleState
+from oval_rdf.ledger.verdict import RuleState
 from oval_rdf.model.policy import Role
 from oval_rdf.model.result import Debt, Violation
 from oval_rdf.model.terms import DCT, MINTED, OVAL, REPORT, digest
 from oval_rdf.model.values import from_text
 from oval_rdf.model.wording import rule_words
-from oval_rdf.read.graph import Graph, Term
+from oval_rdf.read.syntax.graph import Graph, Term
+from oval_rdf.report.verdict import ExplainedVerdict
 from oval_rdf.write.graphs import describe, instant, term_of, text
 
 # The model links only a permission to its duties.
@@ -24,23 +25,23 @@ def report_class(role: Role) -> str:
     return REPORT + {"permission": "PermissionReport", "prohibition": "ProhibitionReport"}.get(role, "DutyReport")
 
 
-def audit_report(assessment: Assessment) -> Graph:
-    program, graph = assessment.program, Graph("the report")
-    states = assessment.rule_states
-    facts = (assessment.clock, assessment.events, assessment.violations, assessment.pending)
+def audit_report(verdict: ExplainedVerdict) -> Graph:
+    program, graph = verdict.program, Graph("the report")
+    states = verdict.rule_states
+    facts = (verdict.clock, verdict.events, verdict.violations, verdict.pending)
     root = f"{MINTED}report:{digest(repr((facts, [(state.rule.key, state.matches) for state in states])))}"
-    created = None if assessment.clock is None else instant(assessment.clock)
+    created = None if verdict.clock is None else instant(verdict.clock)
     describe(
         graph,
         root,
         OVAL + "Evaluation",
         {
-            OVAL + "status": OVAL + assessment.status.capitalize(),
-            OVAL + "valid": assessment.status == "compliant",
+            OVAL + "status": OVAL + verdict.status.capitalize(),
+            OVAL + "valid": verdict.status == "compliant",
             DCT + "created": created,
-            OVAL + "eventCount": assessment.events,
-            OVAL + "violationCount": assessment.violation_count,
-            OVAL + "warning": [text(warning) for warning in assessment.warnings],
+            OVAL + "eventCount": verdict.events,
+            OVAL + "violationCount": verdict.violation_count,
+            OVAL + "warning": [text(warning) for warning in verdict.warnings],
         },
     )
     for policy in program.policies.policies:
@@ -52,15 +53,18 @@ def audit_report(assessment: Assessment) -> Graph:
         shared: dict[str, list[RuleState]] = {}
         for top in policy.rules:
             for rule in top.family():
-                shared.setdefault(_rule_node(node, rule.id, rule.role), []).append(states[program.number[rule.key]])
+                shared.setdefault(_rule_node(node, rule.id, rule.role), []).append(
+                    states[program.rules.number[rule.key]]
+                )
         describe(graph, node, None, {DCT + "created": created, REPORT + "ruleReport": list(shared)})
         for rule_node, instances in shared.items():
             if not graph.predicates(NamedNode(rule_node)):
-                _describe_rule(graph, rule_node, max(instances, key=_gravity))
+                gravest = max(instances, key=_gravity)
+                _describe_rule(graph, rule_node, gravest, edited=gravest.number in program.edits.queries)
             for duty in (duty for instance in instances for duty in instance.rule.duties):
                 describe(graph, rule_node, None, {LINKS[duty.role]: _rule_node(node, duty.id, duty.role)})
-    violations = [_violation(graph, f"{root}:violation:{n}", each) for n, each in enumerate(assessment.violations, 1)]
-    debts = [_debt(graph, f"{root}:debt:{n}", each) for n, each in enumerate(assessment.pending, 1)]
+    violations = [_violation(graph, f"{root}:violation:{n}", each) for n, each in enumerate(verdict.violations, 1)]
+    debts = [_debt(graph, f"{root}:debt:{n}", each) for n, each in enumerate(verdict.pending, 1)]
     describe(graph, root, None, {OVAL + "violation": violations, OVAL + "debt": debts})
     return graph
 
@@ -73,7 +77,7 @@ def _gravity(state: RuleState) -> tuple[bool, bool, bool, int]:
     return state.deontic == "Violated", state.owed, state.activation == "Active", _SEVERITY.index(state.deontic)
 
 
-def _describe_rule(graph: Graph, node: str, state: RuleState) -> None:
+def _describe_rule(graph: Graph, node: str, state: RuleState, *, edited: bool) -> None:
     describe(
         graph,
         node,
@@ -85,7 +89,7 @@ def _describe_rule(graph: Graph, node: str, state: RuleState) -> None:
             REPORT + "performanceState": REPORT + state.performance,
             REPORT + "deonticState": REPORT + state.deontic,
             OVAL + "matchCount": state.matches.events if state.matches else 0,
-            OVAL + "edited": state.edited or None,
+            OVAL + "edited": edited or None,
         },
     )
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import jinja2
 
-from oval_rdf.control.assessment import Assessment
-from oval_rdf.control.decisions import Ruling
 from oval_rdf.model.terms import MINTED
 from oval_rdf.model.times import format_instant, parse_instant
 from oval_rdf.model.wording import plural, rule_words, short
+from oval_rdf.report.decision import ExplainedDecision
+from oval_rdf.report.verdict import ExplainedVerdict
 
 _MARKS = 400  # more could not be told apart
 
@@ -28,36 +28,32 @@ def templates() -> jinja2.Environment:
     return environment
 
 
-def result_html(assessment: Assessment, *, with_queries: bool = False) -> str:
-    queries = list(map(assessment.program.whole_query, range(len(assessment.program.rules)))) if with_queries else None
-    return (
-        templates()
-        .get_template("result.html")
-        .render(result=assessment, timeline=_timeline(assessment), queries=queries)
-    )
+def result_html(verdict: ExplainedVerdict, *, with_queries: bool = False) -> str:
+    queries = list(map(verdict.program.query_text, range(len(verdict.program.rules)))) if with_queries else None
+    return templates().get_template("result.html").render(result=verdict, timeline=_timeline(verdict), queries=queries)
 
 
-def decision_html(ruling: Ruling) -> str:
-    return templates().get_template("decision.html").render(ruling=ruling)
+def decision_html(explained: ExplainedDecision) -> str:
+    return templates().get_template("decision.html").render(explained=explained)
 
 
-def _timeline(assessment: Assessment) -> dict[str, Any] | None:
-    if not (events := assessment.books.events):
+def _timeline(verdict: ExplainedVerdict) -> dict[str, Any] | None:
+    if not (events := verdict.state.events):
         return None
-    times = [parse_instant(violation.time or "") or events.first for violation in assessment.violations]
+    times = [parse_instant(violation.time or "") or events.first for violation in verdict.violations]
     start, end = min((events.first, *times)), max((events.last, *times))
 
     def place(instant: int) -> float:
         return round(100 * (instant - start) / (end - start), 2) if end > start else 50
 
     marks: dict[int, dict[str, Any]] = {}
-    for number, (instant, violation) in enumerate(zip(times, assessment.violations, strict=True), 1):
+    for number, (instant, violation) in enumerate(zip(times, verdict.violations, strict=True), 1):
         marks.setdefault(
             int(place(instant) * _MARKS / 100), {"at": place(instant), "number": number, "violation": violation}
         )
     spans = {
         state.number: (place(state.matches.first), round(place(state.matches.last) - place(state.matches.first), 2))
-        for state in assessment.rule_states
+        for state in verdict.rule_states
         if state.matches
     }
     events_span = (place(events.first), round(place(events.last) - place(events.first), 2))

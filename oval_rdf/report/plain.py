@@ -5,66 +5,66 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from oval_rdf.control.assessment import Assessment
-from oval_rdf.control.decisions import Ruling
-from oval_rdf.control.program import Program
+from oval_rdf.match.program import Program
 from oval_rdf.model.result import Debt, Reason, Violation
 from oval_rdf.model.terms import MINTED
 from oval_rdf.model.wording import plural, printable
+from oval_rdf.report.decision import ExplainedDecision
+from oval_rdf.report.verdict import ExplainedVerdict
 
 _INDENT = " " * 15
 
 
 def _edited(program: Program) -> list[str]:
-    return list(dict.fromkeys(rule.id for rule in program.rules if rule.key in program.edits.queries))
+    return list(dict.fromkeys(program.rules[number].id for number in sorted(program.edits.queries)))
 
 
-def result_json(assessment: Assessment) -> dict[str, Any]:
-    edited = _edited(assessment.program)
+def result_json(verdict: ExplainedVerdict) -> dict[str, Any]:
+    edited = _edited(verdict.program)
     return {
-        "valid": assessment.status == "compliant",
-        "status": assessment.status,
-        "events": assessment.events,
-        "violation_count": assessment.violation_count,
-        "violations": [asdict(violation) for violation in assessment.violations],
-        "pending": [asdict(debt) for debt in assessment.pending],
-        "warnings": list(assessment.warnings),
+        "valid": verdict.status == "compliant",
+        "status": verdict.status,
+        "events": verdict.events,
+        "violation_count": verdict.violation_count,
+        "violations": [asdict(violation) for violation in verdict.violations],
+        "pending": [asdict(debt) for debt in verdict.pending],
+        "warnings": list(verdict.warnings),
     } | ({"edited_rules": edited} if edited else {})
 
 
-def decision_json(ruling: Ruling) -> dict[str, Any]:
-    edited = _edited(ruling.program)
+def decision_json(explained: ExplainedDecision) -> dict[str, Any]:
+    edited = _edited(explained.program)
     return {
-        "decision": "permit" if ruling.permitted else "deny",
-        "reasons": [asdict(reason) for reason in ruling.reasons],
-        "warnings": list(ruling.warnings),
+        "decision": "permit" if explained.permitted else "deny",
+        "reasons": [asdict(reason) for reason in explained.reasons],
+        "warnings": list(explained.warnings),
     } | ({"edited_rules": edited} if edited else {})
 
 
-def headline(assessment: Assessment) -> str:
-    counts = [plural(assessment.events, "event")]
-    if assessment.violation_count:
-        counts.append(plural(assessment.violation_count, "violation"))
-    if assessment.pending:
-        counts.append(f"{len(assessment.pending):,} still owed")
-    return f"{assessment.status}: {', '.join(counts)}"
+def headline(verdict: ExplainedVerdict) -> str:
+    counts = [plural(verdict.events, "event")]
+    if verdict.violation_count:
+        counts.append(plural(verdict.violation_count, "violation"))
+    if verdict.pending:
+        counts.append(f"{len(verdict.pending):,} still owed")
+    return f"{verdict.status}: {', '.join(counts)}"
 
 
-def result_text(assessment: Assessment, width: int | None = None) -> str:
+def result_text(verdict: ExplainedVerdict, width: int | None = None) -> str:
     """Lines are wrapped only to a given width, so that in a pipe each message can be searched for."""
-    blocks = [headline(assessment)]
-    if assessment.violation_count:
-        unlisted = assessment.violation_count - len(assessment.violations)
+    blocks = [headline(verdict)]
+    if verdict.violation_count:
+        unlisted = verdict.violation_count - len(verdict.violations)
         more = [f"  and {unlisted:,} more; --max-violations all lists them"] if unlisted else []
-        blocks.append("\n".join(["Violations", *_items(assessment.violations, width), *more]))
-    if assessment.pending:
-        blocks.append("\n".join(["Still owed", *_items(assessment.pending, width)]))
-    return "\n\n".join([*blocks, *_edits(assessment.program)]) + "\n"
+        blocks.append("\n".join(["Violations", *_items(verdict.violations, width), *more]))
+    if verdict.pending:
+        blocks.append("\n".join(["Still owed", *_items(verdict.pending, width)]))
+    return "\n\n".join([*blocks, *_edits(verdict.program)]) + "\n"
 
 
-def decision_text(ruling: Ruling, width: int | None = None) -> str:
-    answer = "\n".join(["permit" if ruling.permitted else "deny", *_items(ruling.reasons, width)])
-    return "\n\n".join([answer, *_edits(ruling.program)]) + "\n"
+def decision_text(explained: ExplainedDecision, width: int | None = None) -> str:
+    answer = "\n".join(["permit" if explained.permitted else "deny", *_items(explained.reasons, width)])
+    return "\n\n".join([answer, *_edits(explained.program)]) + "\n"
 
 
 def _edits(program: Program) -> list[str]:

@@ -1,1 +1,1 @@
-"""Model to SPARQL and SHACL. Internal."""
+"""Policies to SPARQL and SHACL, and the compiled folder. Internal."""

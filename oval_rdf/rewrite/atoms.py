@@ -1,4 +1,4 @@
-"""Atomic rules, for the queries that must do without the books."""
+"""Atomic rules, for the queries that must do without the ledger."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ _MOST_ATOMS = 10_000
 
 
 def atomic_rules(rule: Rule) -> Iterator[Rule]:
-    """One for each combination of action, party and asset, in the order in which the books number them."""
+    """One for each combination of action, party and asset, in the order in which the ledger numbers them."""
     if rule.atom_count > _MOST_ATOMS:
         raise InputError(
             f"the {rule.role} {rule.id} keeps a count or a debt for each of {rule.atom_count:,} combinations; "

@@ -42,8 +42,6 @@ def compares(terms: Terms, value: str, operator: str, operand: Value) -> Express
     symbol = SYMBOLS[operator]
     if operand.kind == "iri" or (operand.kind == "boolean" and operator != "eq"):
         return False
-    if operand.kind == "number" and terms.plain:
-        return f"{value} {symbol} {terms.value(operand)}"
     if operand.kind == "number":
         terms.need("xsd")
         return _number_test(

@@ -1,20 +1,22 @@
 """Constraints and refinements as SPARQL expressions, which are true or false and never an error."""
 
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from copy import copy
 from dataclasses import dataclass, field, replace
 
 from pyoxigraph import QuerySolutions, RdfFormat, Store
 
+from oval_rdf.model.canonical import condition_id
+from oval_rdf.model.counts import count_holds
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.event import feature
+from oval_rdf.model.event import Record, feature
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.options import Semantics
-from oval_rdf.model.policy import ORDERINGS, Component, Condition, Constraint, Scope
+from oval_rdf.model.policy import Condition, Constraint
+from oval_rdf.model.rules import Rules
 from oval_rdf.model.terms import COUNT, DATE_TIME
 from oval_rdf.model.values import Value
 from oval_rdf.rewrite.comparisons import compares, equals
-from oval_rdf.rewrite.counts import count_holds
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, at_most_one, bracketed, how_many, negated
 from oval_rdf.rewrite.templates import fill
 from oval_rdf.rewrite.terms import Namespaces, Terms, variable, wrapped
@@ -31,21 +33,26 @@ class Setting:
     semantics: Semantics
     namespaces: Namespaces
     guarded: bool = False  # for a store that may bend SPARQL's comparisons
-    plain: bool = False  # for events with no features of their action, party or asset, and no text like a number
-    proxies: Mapping[Scope, Mapping[str, str]] = field(default_factory=dict)  # terms that are loaded as another
-    _members: dict[tuple[Scope, tuple[str, ...]], frozenset[str]] = field(default_factory=dict, init=False)
+    # With these, a list of more than `longest_list` members holds only those that the events at hand mention.
+    mentioned: Set[str] | None = None
+    longest_list: int = 0
+    _described: dict[str, frozenset[str]] = field(default_factory=dict)
     _meeting: dict[Constraint, frozenset[str]] = field(default_factory=dict)
 
-    def members(self, scope: Scope, choice: Component) -> frozenset[str]:
-        """The terms that a query must list for an action, party or asset."""
-        if (key := (scope, choice.terms)) not in self._members:
-            self._members[key] = self.knowledge.members(scope, choice).difference(self.proxies.get(scope, ()))
-        return self._members[key]
+    def for_events(self, records: Iterable[Record], longest_list: int) -> "Setting":
+        mentioned: set[str] = set()
+        for record in records:
+            mentioned.update(term for _, term in record.terms if term)
+            mentioned.update(each.value.lexical for each in record.features)
+        return replace(self, mentioned=mentioned, longest_list=longest_list)
 
     def described(self, constraint: Constraint) -> frozenset[str]:
         """The parties or assets for which the knowledge has the value that a refinement reads."""
-        about = self.knowledge.about(constraint.left) if constraint.scope in ("party", "asset") else {}
-        return frozenset(term for term in about if not term.startswith("_:"))
+        if constraint.scope not in ("party", "asset"):
+            return frozenset()
+        if (left := constraint.left) not in self._described:
+            self._described[left] = frozenset(term for term in self.knowledge.about(left) if not term.startswith("_:"))
+        return self._described[left]
 
     def meeting(self, constraint: Constraint) -> frozenset[str]:
         """Those of them that meet the refinement. Queries list them, so that they need no knowledge to run."""
@@ -58,7 +65,7 @@ class Setting:
                 if not (value.kind == "iri" and value.data.startswith("_:"))
             )
             store.load("".join(statements), RdfFormat.N_TRIPLES)
-            writer = ConditionWriter(replace(self, plain=False))
+            writer = ConditionWriter(replace(self, mentioned=None))
             test = bracketed(writer.holds(replace(constraint, scope=None)))
             left = writer.terms.iri(constraint.left)
             rows = store.query(fill("known", prefixes=writer.terms.prologue(), feature=left, test=test))
@@ -67,21 +74,34 @@ class Setting:
         return self._meeting[constraint]
 
 
+def refuse_what_cannot_be_written(rules: Rules) -> None:
+    """Queries are written when they are first needed, which would be too late to say this."""
+
+    def check(condition: Condition, depth: int) -> None:
+        if not isinstance(condition, Constraint):
+            depth += condition.operator == "xone"
+            if depth > _LENIENT_XONE_DEPTH:
+                raise InputError(
+                    f"{condition_id(condition)}: --fail-closed takes odrl:xone only {_LENIENT_XONE_DEPTH} levels deep"
+                )
+            for operand in condition.operands:
+                check(operand, depth)
+
+    for rule in rules:
+        if rule.role == "prohibition" and rules.semantics.fail_closed:
+            for condition in rule.conditions:
+                check(condition, 0)
+
+
 class ConditionWriter:
-    """Writes the expressions of one query.
+    """Writes the expressions of one query."""
 
-    With `present`, a list longer than `narrow_above` keeps only those terms; the others cannot match anyway.
-    """
-
-    def __init__(
-        self, setting: Setting, event: str = "?event", present: Set[str] | None = None, narrow_above: int = 0
-    ) -> None:
+    def __init__(self, setting: Setting, event: str = "?event") -> None:
         self.setting = setting
-        self.terms = Terms(setting.namespaces, guarded=setting.guarded, plain=setting.plain)
+        self.terms = Terms(setting.namespaces, guarded=setting.guarded)
         self.event = event
-        self.longest_list = 0
-        self._present = present
-        self._narrow_above = narrow_above
+        self.is_whole = True  # whether no list has been cut
+        self.is_long = False  # whether it has a rule of very many constraints; see values/refined-long.rq
 
     def variable(self, name: str) -> str:
         """For the event's time, action, party or asset. Beside `?event_2` stands `?time_2`."""
@@ -94,15 +114,16 @@ class ConditionWriter:
         return other
 
     def listed(self, names: Set[str]) -> list[str]:
-        self.longest_list = max(self.longest_list, len(names))
-        is_long = self._present is not None and len(names) > self._narrow_above
-        return sorted(names & self._present if is_long and self._present is not None else names)
+        if self.setting.mentioned is None or len(names) <= self.setting.longest_list:
+            return sorted(names)
+        self.is_whole = False
+        return sorted(names & self.setting.mentioned)
 
     def holds(self, condition: Condition, count: int = 1, *, lenient: bool = False) -> Expression:
         """With `lenient`: it holds, or it could if the missing values were known."""
         if not lenient:
             return self._combined(condition, lambda leaf: self._leaf(leaf, count))
-        return self._three_valued(condition, count, 0, surely=False)
+        return self._three_valued(condition, count, surely=False)
 
     def _combined(self, condition: Condition, leaf: Callable[[Constraint], Expression]) -> Expression:
         if isinstance(condition, Constraint):
@@ -118,16 +139,14 @@ class ConditionWriter:
             return all_of([or_none or any_of(operands), at_most_one(operands)])
         return how_many(operands, "<= 1" if or_none else "= 1")
 
-    def _three_valued(self, condition: Condition, count: int, depth: int, *, surely: bool) -> Expression:
+    def _three_valued(self, condition: Condition, count: int, *, surely: bool) -> Expression:
         if isinstance(condition, Constraint):
             return any_of([self._leaf(condition, count), not surely and self._missing(condition)])
         if condition.operator != "xone":
-            operands = [self._three_valued(each, count, depth, surely=surely) for each in condition.operands]
+            operands = [self._three_valued(each, count, surely=surely) for each in condition.operands]
             return any_of(operands) if condition.operator == "or" else all_of(operands)
-        if depth >= _LENIENT_XONE_DEPTH:
-            raise InputError(f"{condition.id}: --fail-closed takes odrl:xone only {_LENIENT_XONE_DEPTH} levels deep")
-        sure = [self._three_valued(each, count, depth + 1, surely=True) for each in condition.operands]
-        possible = [self._three_valued(each, count, depth + 1, surely=False) for each in condition.operands]
+        sure = [self._three_valued(each, count, surely=True) for each in condition.operands]
+        possible = [self._three_valued(each, count, surely=False) for each in condition.operands]
         if surely:
             return all_of([self._one_of(sure), self._one_of(possible)])
         return all_of([self._one_of(sure, or_none=True), any_of(possible)])
@@ -165,19 +184,17 @@ class ConditionWriter:
         """The tests on a single value that a constraint is made of."""
         knowledge, operands = self.setting.knowledge, constraint.operands
 
-        def is_one_of(chosen: Iterable[Value], related: Callable[[str], frozenset[str]] | None) -> Expression:
-            named = [each.data for each in chosen if each.kind in ("iri", "text")] if related else []
-            others = {name for each in named if related for name in related(each)} - set(named)
-            return equals(self.terms, value, chosen, self.listed(others))
+        def is_one_of(chosen: Sequence[Value]) -> Expression:
+            named = {each.data for each in chosen if each.kind in ("iri", "text")}
+            related = (knowledge.related(constraint.operator, each) for each in named)
+            others = {name for names in related if len(names) > 1 for name in self.listed(names)} - named
+            return equals(self.terms, value, chosen, others)
 
-        if constraint.operator in ORDERINGS:
+        if constraint.orders:
             return [any_of(compares(self.terms, value, constraint.operator, operand) for operand in operands)]
-        related = {"hasPart": knowledge.wholes, "isPartOf": knowledge.parts, "isA": knowledge.kinds}.get(
-            constraint.operator
-        )
-        if constraint.operator in ("isAllOf", "hasPart"):
-            return [is_one_of([operand], related) for operand in operands]
-        return [is_one_of(operands, related)]
+        if constraint.needs_every_operand:
+            return [is_one_of([operand]) for operand in operands]
+        return [is_one_of(operands)]
 
     def _quantified(self, quantifier: str, constraint: Constraint, test: Expression) -> Expression:
         if constraint.left == DATE_TIME:
@@ -185,17 +202,15 @@ class ConditionWriter:
         if test is False and quantifier != "no":
             return False
         slots = {"event": self.event, "feature": self.terms.iri(constraint.left), "value": variable(constraint.left)}
-        values = fill(
-            "values/refined" if constraint.scope and not self.setting.plain else "values/plain",
-            scope=str(constraint.scope),
-            **slots,
-        )
+        template = "plain" if not constraint.scope else "refined-long" if self.is_long else "refined"
+        values = fill(f"values/{template}", scope=str(constraint.scope), **slots)
         present = "" if quantifier == "some" else self._has_value(constraint)
         return fill(f"conditions/{quantifier}-value", values=values, test=bracketed(test), present=present)
 
     def _has_value(self, constraint: Constraint) -> str:
         left = self.terms.iri(constraint.left)
-        plain = f"EXISTS {{ {self.event} {left} [] }}"
+        step, value = (" ?its_features . ?its_features ", "?any_value") if self.is_long else ("/", "[]")
+        plain = f"EXISTS {{ {self.event} {left} {value} }}"
         if not constraint.scope:
             return plain
-        return f"({plain} || EXISTS {{ {self.event} oval:{constraint.scope}Features/{left} [] }})"
+        return f"({plain} || EXISTS {{ {self.event} oval:{constraint.scope}Features{step}{left} {value} }})"

@@ -11,10 +11,7 @@ from oval_rdf.rewrite.templates import fill
 from oval_rdf.rewrite.terms import comment, wrapped
 
 _LONGEST_TESTED = 100
-
-
-def is_lenient(rule: Rule, writer: ConditionWriter) -> bool:
-    return rule.role == "prohibition" and writer.setting.semantics.fail_closed
+_MOST_FILTERS = 100
 
 
 def told_apart(rule: Rule) -> tuple[Scope, ...]:
@@ -23,7 +20,7 @@ def told_apart(rule: Rule) -> tuple[Scope, ...]:
 
 
 class PatternWriter:
-    """The pattern leaves out what only the books can judge: counts, and a deadline that may be missed at a price.
+    """The pattern leaves out what only the ledger can judge: counts, and a deadline that may be missed at a price.
 
     `plain` does without VALUES and comments, which SHACL forbids and pySHACL misreads.
     """
@@ -33,12 +30,12 @@ class PatternWriter:
         self._writer = writer
         self._choices = choices
         self._plain = plain
-        self._lenient = is_lenient(rule, writer)
+        self._lenient = rule.role == "prohibition" and writer.setting.semantics.fail_closed
+        writer.is_long |= len(rule.leaves) > _MOST_FILTERS
 
     def pattern(self, *, with_time: bool = False) -> str:
         rule, event = self._rule, self._writer.event
-        constraints = [each for each in rule.constraints if not (rule.may_be_late and deadline_of(each))]
-        refinements = [each for _, choices in rule.components if len(choices) == 1 for each in choices[0].refinements]
+        untested = {each for each in rule.constraints if rule.may_be_late and deadline_of(each)}
         # The asset usually narrows most, and Oxigraph breaks ties in the written order.
         lines: list[str] = []
         for scope, choices in reversed(rule.components):
@@ -46,13 +43,14 @@ class PatternWriter:
         lines.sort(key=_is_optional)
         if not lines or _is_optional(lines[0]):
             lines.insert(0, f"{event} oval:action {self._writer.variable('action')} .")
-        tested = (*constraints, *(each for _, choices in rule.components for c in choices for each in c.refinements))
-        if with_time or any(leaf.left == DATE_TIME for condition in tested for leaf in leaves(condition)):
+        read = (leaf.left for each in rule.conditions if each not in untested for leaf in leaves(each))
+        if with_time or DATE_TIME in read:
             lines.append(f"{event} oval:time {self._writer.variable('time')} .")
-        for condition in (*constraints, *refinements):
-            if not mentions_count(condition) and (test := self._holds(condition)) is not True:
-                lines.append(f"\n{self._comment(condition)}FILTER {filter_test(test)}")
-        return "\n".join(lines)
+        tested = (each for each in rule.own_conditions if each not in untested and not mentions_count(each))
+        tests = [(each, test) for each in tested if (test := self._holds(each)) is not True]
+        if len(tests) > _MOST_FILTERS:
+            return "\n".join([*lines, *filters([test for _, test in tests])])
+        return "\n".join([*lines, *(f"\n{self._comment(each)}FILTER {filter_test(test)}" for each, test in tests)])
 
     def holds_at(self, count: int) -> Expression:
         """Whether the constraints that mention the count hold for a candidate with this count."""
@@ -78,7 +76,7 @@ class PatternWriter:
         refined = {number: self._refinements(choice) for number, choice in enumerate(choices, 1) if len(choices) > 1}
         refined = {number: test for number, test in refined.items() if test is not True}
         listable = not may_lack and not any(knowledge.containers(scope, choice) for choice in choices)
-        members = [writer.setting.members(scope, choice) for choice in choices]
+        members = [knowledge.members(scope, choice) for choice in choices]
         if listable and not refined and scope not in self._choices:
             everyone = members[0].union(*members[1:]) if len(members) > 1 else members[0]
             if len(everyone) == 1:
@@ -93,7 +91,7 @@ class PatternWriter:
             )
             tests = (any_of([f"?{scope}Choice != {number}", test]) for number, test in refined.items())
             table = fill("components/choices", rows=wrapped(rows).strip().replace("\n  ", "\n"), **slots)
-            return "\n".join([table, *(f"FILTER {bracketed(test)}" for test in tests)])
+            return "\n".join([table, *filters(list(tests))])
         return self._tested(scope, choices, refined, may_lack=may_lack)
 
     def _tested(
@@ -121,7 +119,7 @@ class PatternWriter:
         writer, knowledge = self._writer, self._writer.setting.knowledge
         if not choices or not all(choice.terms for choice in choices):
             return bool(choices)
-        members: Set[str] = frozenset().union(*(writer.setting.members(scope, choice) for choice in choices))
+        members: Set[str] = frozenset().union(*(knowledge.members(scope, choice) for choice in choices))
         terms = wrapped(map(writer.terms.iri, writer.listed(members)), ", ")
         containers = sorted({each for choice in choices for each in knowledge.containers(scope, choice)})
         term = writer.variable(scope)
@@ -135,6 +133,11 @@ class PatternWriter:
 
 def _is_optional(component: str) -> bool:
     return any(line.startswith("OPTIONAL") for line in component.split("\n"))
+
+
+def filters(tests: list[Expression]) -> list[str]:
+    """Oxigraph takes cubic time for a row of FILTERs, and in the end overflows its stack, so many become one."""
+    return [f"FILTER {filter_test(test)}" for test in (tests if len(tests) <= _MOST_FILTERS else [all_of(tests)])]
 
 
 def filter_test(test: Expression) -> str:

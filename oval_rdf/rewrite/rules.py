@@ -1,33 +1,33 @@
 """One SELECT for each rule."""
 
-from collections.abc import Set
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from oval_rdf.model.policy import Constraint, Rule, Scope, leaves
+from oval_rdf.model.counts import range_starts, range_words
+from oval_rdf.model.policy import Constraint, Rule, Scope
 from oval_rdf.model.terms import COUNT
 from oval_rdf.model.wording import rule_words
 from oval_rdf.rewrite.conditions import ConditionWriter, Setting
-from oval_rdf.rewrite.counts import range_starts, range_words
 from oval_rdf.rewrite.logic import written
 from oval_rdf.rewrite.patterns import PatternWriter, told_apart
 from oval_rdf.rewrite.templates import fill, finished
 from oval_rdf.rewrite.terms import comment
+
+_MOST_COLUMNS = 20  # Oxigraph plans each on top of the one before
 
 
 @dataclass(frozen=True)
 class RuleQuery:
     text: str
     choices: tuple[Scope, ...]  # the query selects ?actionChoice, ?partyChoice or ?assetChoice for these
-    starts: tuple[int, ...]  # the ranges of a rule that mentions the count
-    verdicts: tuple[bool | str, ...]  # for each range: whether a candidate matches, or the column that says so
-    longest_list: int
-    edited: bool = False
+    verdicts: tuple[
+        bool | str, ...
+    ]  # for each range of counts: whether a candidate matches, or the column that says so
+    is_whole: bool  # else it is right only for the events that it was written for
 
 
-def rule_query(
-    rule: Rule, setting: Setting, parent: Rule | None = None, present: Set[str] | None = None, narrow_above: int = 0
-) -> RuleQuery:
-    writer = ConditionWriter(setting, present=present, narrow_above=narrow_above)
+def rule_query(rule: Rule, setting: Setting, parent: Rule | None = None) -> RuleQuery:
+    writer = ConditionWriter(setting)
     choices = told_apart(rule)
     patterns = PatternWriter(rule, writer, choices=choices)
     pattern = patterns.pattern()
@@ -42,7 +42,7 @@ def rule_query(
             columns.append(f"?{verdicts[-1]}")
     header = "\n".join(map(comment, _header(rule, parent, setting, starts, verdicts)))
     text = fill("rule", header=header, prefixes=writer.terms.prologue(), columns=" ".join(columns), pattern=pattern)
-    return RuleQuery(finished(text), choices, starts, tuple(verdicts), writer.longest_list)
+    return RuleQuery(finished(text), choices, tuple(verdicts), writer.is_whole)
 
 
 def _header(
@@ -64,10 +64,12 @@ def _header(
     return lines
 
 
-def premises_query(rule: Rule, setting: Setting, events: list[str], present: Set[str]) -> tuple[str, list[Constraint]]:
-    """A query with a column for each of the constraints returned beside it."""
-    writer = ConditionWriter(setting, present=present)
-    tested = list(dict.fromkeys(leaf for each in rule.conditions for leaf in leaves(each) if leaf.left != COUNT))
-    columns = "\n".join(f"({written(writer.holds(leaf))} AS ?holds_{n})" for n, leaf in enumerate(tested))
+def premises_queries(rule: Rule, setting: Setting, events: list[str]) -> Iterator[tuple[str, dict[str, Constraint]]]:
+    """Each query, with the constraint that each of its columns is about."""
+    distinct = list(dict.fromkeys(leaf for leaf in rule.leaves if leaf.left != COUNT))
     iris = " ".join(f"<{event}>" for event in events)
-    return fill("premises", prefixes=writer.terms.prologue(), columns=columns, events=iris), tested
+    for start in range(0, len(distinct), _MOST_COLUMNS):
+        writer = ConditionWriter(setting)
+        tested = {f"holds_{number}": leaf for number, leaf in enumerate(distinct[start : start + _MOST_COLUMNS])}
+        columns = "\n".join(f"({written(writer.holds(leaf))} AS ?{column})" for column, leaf in tested.items())
+        yield fill("premises", prefixes=writer.terms.prologue(), columns=columns, events=iris), tested

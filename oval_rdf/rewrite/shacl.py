@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Set
 from itertools import count
 
+from oval_rdf.model.counts import range_starts
 from oval_rdf.model.policy import PolicySet, Rule
 from oval_rdf.model.terms import MINTED
 from oval_rdf.model.times import LAST_MICROSECOND
@@ -11,7 +12,6 @@ from oval_rdf.model.wording import printable, rule_mention
 from oval_rdf.resources import resource_text
 from oval_rdf.rewrite.atoms import atomic_rules, in_time
 from oval_rdf.rewrite.conditions import ConditionWriter, Setting
-from oval_rdf.rewrite.counts import range_starts
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, negated
 from oval_rdf.rewrite.patterns import PatternWriter, filter_test
 from oval_rdf.rewrite.templates import fill, finished

@@ -1,8 +1,9 @@
-"""`violations.rq` and `valid.rq`: the whole verdict in standard SPARQL, with aggregates in place of the books."""
+"""`violations.rq` and `valid.rq`: the whole verdict in standard SPARQL, with aggregates in place of the ledger."""
 
 from collections.abc import Iterable, Iterator, Set
 from itertools import count
 
+from oval_rdf.model.counts import range_starts
 from oval_rdf.model.policy import PolicySet, Rule
 from oval_rdf.model.times import LAST_MICROSECOND
 from oval_rdf.model.values import Value
@@ -10,7 +11,6 @@ from oval_rdf.model.wording import rule_mention
 from oval_rdf.rewrite.atoms import atomic_rules, in_time
 from oval_rdf.rewrite.comparisons import compares
 from oval_rdf.rewrite.conditions import ConditionWriter, Setting
-from oval_rdf.rewrite.counts import range_starts
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, negated, written
 from oval_rdf.rewrite.patterns import PatternWriter, filter_test
 from oval_rdf.rewrite.templates import fill, finished

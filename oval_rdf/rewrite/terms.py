@@ -36,8 +36,7 @@ class Namespaces:
 class Terms:
     """Writes terms for one query, and remembers the prefixes that they need."""
 
-    def __init__(self, namespaces: Namespaces, *, guarded: bool = False, plain: bool = False) -> None:
-        self.plain = plain  # whether no value is text that might spell a number
+    def __init__(self, namespaces: Namespaces, *, guarded: bool = False) -> None:
         self.guarded = guarded  # whether the query is for a store that may bend SPARQL's comparisons
         self._prefix_of = namespaces.prefix_of
         self.used = {"oval": PREFIXES["oval"]}

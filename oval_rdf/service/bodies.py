@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Document
 from oval_rdf.api.options import Checked, Options, checked
-from oval_rdf.read.json_text import as_list, dumps
+from oval_rdf.read.syntax.json_text import as_list, dumps
 
 Text = Annotated[
     str | dict[str, Any] | list[dict[str, Any]],

@@ -9,8 +9,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from oval_rdf.engines.web import is_loopback
 from oval_rdf.service.http import problem
+from oval_rdf.web import is_loopback
 
 # These hold no data, and the page must load before anyone can give it the token.
 _OPEN_PATHS = ("/", "/health", "/page.js", "/page.css", "/examples")

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException as AnyHTTPException
 from starlette.types import Message
 
 from oval_rdf.model.errors import LateEventError, OvalError, StateError
-from oval_rdf.read.json_text import dumps, parse_json
+from oval_rdf.read.syntax.json_text import dumps, parse_json
 from oval_rdf.service.bodies import with_documents_as_text
 
 MEDIA_TYPES = {

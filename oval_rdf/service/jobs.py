@@ -6,23 +6,22 @@ from math import inf
 
 from oval_rdf.api.answers import rendered_decision, rendered_result
 from oval_rdf.api.compiled import Compiled
-from oval_rdf.api.offline import assess
+from oval_rdf.api.offline import audit
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.control.chunks import Summary, Window
-from oval_rdf.control.folder import folder_files
 from oval_rdf.model.errors import InputError
-from oval_rdf.read.logs import Log
-from oval_rdf.read.sources import Source
+from oval_rdf.read.events.logs import Log
+from oval_rdf.read.syntax.sources import Source
 from oval_rdf.report.html import result_html
+from oval_rdf.run.chunks import ChunkResult, Window
 from oval_rdf.service.bodies import DecideBody, EvaluateBody, MonitorBody, PolicyBody, ValidateBody, documents
 
 
 def evaluate(body: EvaluateBody, format: str, with_queries: bool) -> str:
-    assessment = assess(body.compiled(), documents(body.events, "events"))
+    verdict = audit(body.compiled(), documents(body.events, "events"))
     return (
-        result_html(assessment, with_queries=True)
+        result_html(verdict, with_queries=True)
         if format == "html" and with_queries
-        else rendered_result(assessment, format)
+        else rendered_result(verdict, format)
     )
 
 
@@ -46,9 +45,7 @@ def validate(body: ValidateBody, format: str) -> str:
 
 def compile_policy(body: PolicyBody) -> str:
     compiled = body.compiled()
-    return json.dumps(
-        {"files": folder_files(compiled.program, compiled.options.at), "warnings": compiled.warnings}, indent=2
-    )
+    return json.dumps({"files": compiled.folder_files(), "warnings": compiled.warnings}, indent=2)
 
 
 @lru_cache(maxsize=8)
@@ -60,11 +57,11 @@ def try_compiling(definition: str) -> None:
     _compiled(definition)
 
 
-def match_batch(definition: str, source: Source) -> Summary:
+def match_batch(definition: str, source: Source) -> ChunkResult:
     return matched(_compiled(definition), source)
 
 
-def matched(compiled: Compiled, source: Source) -> Summary:
-    """With every event as a row, since only the monitor knows its window."""
-    with compiled.piled(Log([source], compiled.options.reading), Window(0, up_to=inf)) as pile:
-        return pile.summary()
+def matched(compiled: Compiled, source: Source) -> ChunkResult:
+    """With every event undecided, since only the monitor knows its window."""
+    with compiled.merged(Log([source], compiled.options.reading), Window(0, up_to=inf)) as merger:
+        return merger.result()

@@ -13,8 +13,8 @@ from pydantic import ValidationError
 from oval_rdf.api.answers import rendered_decision, rendered_result
 from oval_rdf.api.options import checked, moment
 from oval_rdf.model.terms import digest
-from oval_rdf.read.json_text import dumps, parse_json
-from oval_rdf.read.sources import Source
+from oval_rdf.read.syntax.json_text import dumps, parse_json
+from oval_rdf.read.syntax.sources import Source
 from oval_rdf.service import jobs
 from oval_rdf.service.bodies import MonitorBody, with_documents_as_text
 from oval_rdf.service.guard import Metrics
@@ -130,11 +130,11 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
         """Take a batch, whole or not at all, and give the result so far. 409: an event is older than the window."""
         format, monitor, source = negotiated(request), await hosted(name), await _source(request, "events", key)
         if len(source.data) <= _SMALL_BODY:
-            summary = await asyncio.to_thread(jobs.matched, monitor.tracker.compiled, source)
+            batch = await asyncio.to_thread(jobs.matched, monitor.tracker.compiled, source)
         else:
-            summary = await workers.run(jobs.match_batch, monitor.definition, source)
-        assessment = await monitor.do(partial(monitor.feed, summary, key), writes=True)
-        return answer(await asyncio.to_thread(rendered_result, assessment, format), format)
+            batch = await workers.run(jobs.match_batch, monitor.definition, source)
+        verdict = await monitor.do(partial(monitor.feed, batch, key), writes=True)
+        return answer(await asyncio.to_thread(rendered_result, verdict, format), format)
 
     @router.post(
         "/{name}/decide",
@@ -162,23 +162,23 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
             else await asyncio.to_thread(tracker.request, source)
         )
         if record:
-            ruling = await monitor.do(
+            explained = await monitor.do(
                 partial(monitor.record, asked, clock, key, strict_history=strict_history), writes=True
             )
         else:
-            ruling = await monitor.do(partial(tracker.decide, asked, clock, strict_history=strict_history))
-        if ruling is None:
+            explained = await monitor.do(partial(tracker.decide, asked, clock, strict_history=strict_history))
+        if explained is None:
             return answer(json.dumps({"decision": "permit", "reasons": [_REPLAYED], "warnings": []}), "json")
-        metrics.decisions.labels("permit" if ruling.permitted else "deny").inc()
+        metrics.decisions.labels("permit" if explained.permitted else "deny").inc()
         if format in ("json", "text"):
-            return answer(rendered_decision(ruling, format), format)
-        return answer(await asyncio.to_thread(rendered_decision, ruling, format), format)
+            return answer(rendered_decision(explained, format), format)
+        return answer(await asyncio.to_thread(rendered_decision, explained, format), format)
 
     @router.get("/{name}/report", responses=documented(REPORTS))
     async def get_report(name: Name, request: Request, at: str | None = None) -> Response:
         format, monitor = negotiated(request), await hosted(name)
-        assessment = await monitor.do(partial(monitor.tracker.assessment, moment(at, "at")))
-        return answer(await asyncio.to_thread(rendered_result, assessment, format), format)
+        verdict = await monitor.do(partial(monitor.tracker.verdict, moment(at, "at")))
+        return answer(await asyncio.to_thread(rendered_result, verdict, format), format)
 
     @router.get("/{name}/state", responses=documented(GRAPHS))
     async def get_state(name: Name, request: Request) -> Response:

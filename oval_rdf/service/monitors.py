@@ -16,15 +16,15 @@ from fastapi import HTTPException
 from oval_rdf.api.convert import event_graph
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.control.assessment import Assessment
-from oval_rdf.control.chunks import Summary
-from oval_rdf.control.decisions import Ruling
-from oval_rdf.control.pile import Pile
-from oval_rdf.control.stream import Stream
 from oval_rdf.model.errors import InputError, LateEventError, StateError
 from oval_rdf.model.event import Record
 from oval_rdf.model.terms import digest
-from oval_rdf.read.requests import Request
+from oval_rdf.read.events.requests import Request
+from oval_rdf.report.decision import ExplainedDecision
+from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.run.chunks import ChunkResult
+from oval_rdf.run.merger import Merger
+from oval_rdf.run.stream import Stream
 from oval_rdf.service.bodies import MonitorBody
 from oval_rdf.write.files import save, sync_directory
 from oval_rdf.write.graphs import serialized
@@ -118,29 +118,31 @@ class Hosted:
         with self.tracker.reading() as stream, self._log.open("rb") as log:
             return log.read(int(stream.cursors.get(_LOG_LENGTH, 0)))
 
-    def feed(self, summary: Summary, key: str | None) -> Assessment:
-        content = f"{summary.digest:032x}"
-        with self.tracker.writing() as stream, Pile(stream.program) as pile:
+    def feed(self, batch: ChunkResult, key: str | None) -> ExplainedVerdict:
+        content = f"{batch.digest:032x}"
+        with self.tracker.writing() as stream, Merger(stream.program) as merger:
             if not _was_taken(stream, key or content, content):
-                if key and any(row.record.minted for row in summary.rows):
+                if key and batch.has_minted:
                     stream.last_batch = ""  # under a new key, events without IRIs are new even if they are equal
-                pile.add(summary)
-                stream.feed(pile, stream.next_window())
+                merger.add(batch)
+                stream.feed(merger, stream.next_window())
                 _remember(stream, key or content, content)
-            return self.tracker.assessment()
+            return self.tracker.verdict()
 
-    def record(self, request: Request, at: int | None, key: str | None, *, strict_history: bool) -> Ruling | None:
+    def record(
+        self, request: Request, at: int | None, key: str | None, *, strict_history: bool
+    ) -> ExplainedDecision | None:
         """None if a request with this key has been permitted and recorded before."""
         content = "\n".join(record.content for record in request.events) + ("" if at is None else f"\n{at}")
         with self.tracker.writing() as stream:
             if key and _was_taken(stream, key, content):
                 return None
-            ruling = self.tracker.decide(request, at, record=True, strict_history=strict_history)
-            if ruling.permitted:
-                self._unlogged += (row.record for row in ruling.jointly.rows)
+            explained = self.tracker.decide(request, at, record=True, strict_history=strict_history)
+            if explained.permitted:
+                self._unlogged += (event.record for event in explained.decision.jointly.events)
                 if key:
                     _remember(stream, key, content)
-            return ruling
+            return explained
 
 
 def _was_taken(stream: Stream, key: str, content: str) -> bool:

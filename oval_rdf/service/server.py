@@ -13,7 +13,6 @@ from filelock import FileLock, Timeout
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 import oval_rdf
-from oval_rdf.engines.web import is_loopback
 from oval_rdf.model.errors import InputError, StateError
 from oval_rdf.report.html import templates
 from oval_rdf.resources import resource_text
@@ -33,6 +32,7 @@ from oval_rdf.service.http import (
 from oval_rdf.service.monitor_routes import monitor_routes
 from oval_rdf.service.monitors import Monitors
 from oval_rdf.service.workers import Workers
+from oval_rdf.web import is_loopback
 
 _STATIC = Path(__file__).parent / "static"
 _EXAMPLES = {

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from fastapi import HTTPException
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from oval_rdf.control.processes import follow_parent
+from oval_rdf.run.processes import follow_parent
 
 _Answer = TypeVar("_Answer")
 _MOST_WAITING = 256

@@ -7,7 +7,7 @@ from pyoxigraph import Literal, NamedNode, RdfFormat, Triple, serialize
 
 from oval_rdf.model.terms import PREFIXES, RDF, XSD
 from oval_rdf.model.values import Value
-from oval_rdf.read.graph import Graph, Term
+from oval_rdf.read.syntax.graph import Graph, Term
 
 if TYPE_CHECKING:
     import rdflib
@@ -67,7 +67,7 @@ def serialized(graph: Graph, syntax: str) -> str:
 def to_rdflib(graph: Graph) -> "rdflib.Graph":
     import rdflib
 
-    from oval_rdf.read.rdflib_graphs import rdflib_term
+    from oval_rdf.read.syntax.rdflib_graphs import rdflib_term
 
     result = rdflib.Graph()
     for prefix, namespace in _prefixes(graph).items():

@@ -96,7 +96,7 @@ def test_a_question_that_cannot_be_answered_exits_2(run, arguments, cause):
 
 
 def test_a_bug_exits_2_without_a_traceback(run, monkeypatch):
-    monkeypatch.setattr("oval_rdf.cli.evaluate.assess", None)
+    monkeypatch.setattr("oval_rdf.cli.evaluate.audit", None)
     answer = run("evaluate", POLICY, LOG)
     assert answer.exit_code == 2 and "a bug in oval-rdf" in answer.stderr and "Traceback" not in answer.stderr
 

@@ -8,7 +8,7 @@ import oval_rdf
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.options import checked
 from oval_rdf.model.policy import leaves
-from oval_rdf.read import contexts
+from oval_rdf.read.syntax import contexts
 
 # Its rules, duties included, and its constraints; or why it is refused.
 FIELD = {

@@ -1,10 +1,7 @@
 """Whatever the input, there is a result or an OvalError, and soon."""
 
-import gzip
 import json
 import re
-import subprocess
-import sys
 from contextlib import suppress
 
 import pytest
@@ -13,9 +10,8 @@ from hypothesis import given, settings, strategies
 
 import oval_rdf
 from oval_rdf import Document
-from tests.cases import PROLOGUE
 from tests.read.test_logs import notification
-from tests.samples import COMMAND, DATASPACE, LIBRARY, triples
+from tests.samples import DATASPACE, LIBRARY, triples
 
 SAMPLES = {
     "policy": {
@@ -89,41 +85,3 @@ def test_mutated_json_structure(role, text, random):
     key = random.choice([*nest, random.choice(keywords)]) if isinstance(nest, dict) else random.randrange(len(nest))
     nest[key] = random.choice([None, 1.5, True, [], {}, [[None]], {"@list": []}, *ODDITIES, *nests(json.loads(text))])
     answered(role, "x.json", json.dumps(document))
-
-
-def laughs():
-    entities = "".join(f'<!ENTITY e{n} "{f"&e{n - 1};" * 10}">' for n in range(1, 12))
-    return f'<?xml version="1.0"?><!DOCTYPE r [<!ENTITY e0 "ha">{entities}]><r>&e11;</r>'
-
-
-RULE = PROLOGUE + "ex:p odrl:permission [ odrl:constraint ex:c0 ] .\n"
-LEAF = "odrl:leftOperand ex:f ; odrl:operator odrl:eq ; odrl:rightOperand 1 ."
-BOMBS = {
-    "entities.rdf": (laughs, "entity expansion"),
-    "external.rdf": (lambda: '<!DOCTYPE r [<!ENTITY x SYSTEM "policy.ttl">]><r>&x;</r>', "external"),
-    "deep.rdf": (lambda: "<a>" * 100_000, "nested deeper"),
-    "deep.json": (lambda: '{"a":' * 100_000, "nested deeper"),
-    "terms.ttl": (lambda: "<a:a> <a:p> " + "<<( <a:a> <a:p> " * 100_000 + "1" + " )>>" * 100_000 + ".", "triple terms"),
-    "zeros.ttl.gz": (lambda: gzip.compress(b" " * 2**24, 9) * 200, "compression bomb"),
-    "nested.ttl": (lambda: RULE + "".join(f"ex:c{n} odrl:and ex:c{n + 1} ." for n in range(5000)), "nested deeper"),
-    "doubling.ttl": (
-        lambda: (
-            RULE + "".join(f"ex:c{n} odrl:xone ( ex:c{n + 1} ex:c{n + 1} ) ." for n in range(40)) + f"ex:c40 {LEAF}"
-        ),
-        "limit",
-    ),
-}
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is set with Linux's ulimit")
-@pytest.mark.parametrize("name", BOMBS)
-def test_a_bomb_is_refused_under_a_memory_cap(write, name):
-    make, cause = BOMBS[name]
-    bomb = write(name, content.encode() if isinstance(content := make(), str) else content)
-    as_policy, as_log = (bomb, LIBRARY / "events.ttl"), (LIBRARY / "policy.ttl", bomb)
-    for files in (as_policy,) if name in ("nested.ttl", "doubling.ttl") else (as_policy, as_log):
-        capped = ["sh", "-c", 'ulimit -v 800000; exec "$@"', "sh", *COMMAND, "evaluate", *files]
-        answer = subprocess.run(capped, capture_output=True, text=True, timeout=60)
-        assert answer.returncode == 2
-        assert cause in answer.stderr and name in answer.stderr

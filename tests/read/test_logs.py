@@ -11,7 +11,7 @@ import oval_rdf
 from oval_rdf import Document, InputError
 from oval_rdf.api import compiled
 from oval_rdf.model.options import Tuning
-from oval_rdf.read.logs import Log
+from oval_rdf.read.events.logs import Log
 from tests.cases import EX
 from tests.samples import LIBRARY, ODRL, OVAL, QUOTA, REMEDY, event, kinds, only_if, triples, turtle
 
@@ -36,7 +36,7 @@ def test_every_syntax_gives_one_result(write, syntax, suffix, named, packed):
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(compiled, "TUNING", Tuning(chunk_events=20, rows_in_memory=10))
+    monkeypatch.setattr(compiled, "TUNING", Tuning(chunk_events=20, bytes_undecided=10))
 
 
 def scoped_log(events):

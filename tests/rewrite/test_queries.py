@@ -83,7 +83,7 @@ def test_an_edit_is_run_marked_and_never_overwritten_unasked(folder, run):
 def test_an_edited_query_is_never_skipped_and_sees_all_events_their_features_and_the_knowledge(
     run, write, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(oval_rdf.api.compiled, "TUNING", oval_rdf.model.options.Tuning(chunk_events=1, lot_events=1))
+    monkeypatch.setattr(oval_rdf.api.compiled, "TUNING", oval_rdf.model.options.Tuning(chunk_events=1))
     policy = write("policy.ttl", "ex:p odrl:permission ex:r . ex:r odrl:action odrl:print .")
     run("compile", policy, "-o", tmp_path / "c")
     pattern = f"; <{EX}session> ?s . ?other <{EX}session> ?s ; <{OVAL}party> [ a <{EX}Staff> ]"

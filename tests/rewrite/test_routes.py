@@ -17,7 +17,6 @@ import oval_rdf
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.convert import converted
 from oval_rdf.api.options import checked
-from oval_rdf.control.folder import folder_files
 from tests.cases import (
     EX,
     HIERARCHY,
@@ -37,8 +36,8 @@ SH = rdflib.Namespace("http://www.w3.org/ns/shacl#")
 
 def exported(policy, log, **options):
     settings = checked(options)
-    files = folder_files(Compiled(policy, settings).program, settings.at)
-    return files, "".join(converted(log, [], settings, "turtle")[0])
+    files = Compiled(policy, settings).folder_files()
+    return files, "".join(converted(log, [policy], settings, "turtle")[0])
 
 
 def on_oxigraph(files, log):

@@ -1,1 +1,0 @@
-"""Matches to state and verdict. Internal."""

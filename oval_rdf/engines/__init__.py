@@ -1,1 +1,0 @@
-"""Running queries. Internal."""

@@ -1,0 +1,82 @@
+"""The state: all that a verdict needs to remember of any number of events."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from heapq import merge
+from math import inf
+
+from rpds import HashTrieMap
+
+from oval_rdf.ledger.debts import Debt, debts_under
+from oval_rdf.ledger.judgement import Judgement, Violation
+from oval_rdf.ledger.tallies import Subject, joined
+from oval_rdf.model.event import Supplied
+from oval_rdf.model.matches import Tally
+from oval_rdf.model.rules import Rules
+
+
+@dataclass(frozen=True)
+class State:
+    """Never changed, so that a result stays what it was while the stream goes on. Its maps are cheap to copy."""
+
+    listed: int | None  # how many violations are kept for listing; None for all
+    events: Tally | None = None
+    violation_count: int = 0  # by events; what has expired depends on the clock
+    violations: tuple[Violation, ...] = ()  # the first of those
+    tallies: "HashTrieMap[Subject, Tally]" = field(default_factory=HashTrieMap)
+    supplied: frozenset[Supplied] = frozenset()
+    debts: "HashTrieMap[int, tuple[Debt, ...]]" = field(default_factory=HashTrieMap)  # by top rule
+    owing: int = 0  # how many of those have debts
+    first_expiry: float = inf
+
+
+def empty_state(rules: Rules, listed: int | None) -> State:
+    obligations = (number for number, rule in enumerate(rules) if rule.role == "obligation")
+    return _with_debts(State(listed), {number: debts_under(rules, {}, number) for number in obligations})
+
+
+def extended(rules: Rules, state: State, judgement: Judgement) -> State:
+    if not judgement.events:
+        return state
+    changed = {subject: joined(state.tallies.get(subject), tally) for subject, tally in judgement.tallies.items()}
+    grown = State(
+        state.listed,
+        joined(state.events, judgement.events),
+        state.violation_count + judgement.violation_count,
+        _first(state.violations, sorted(judgement.violations), state.listed),
+        state.tallies.update(changed),
+        state.supplied if judgement.supplied <= state.supplied else state.supplied | judgement.supplied,
+        state.debts,
+        state.owing,
+        state.first_expiry,
+    )
+    return _with_debts(grown, {top: debts_under(rules, grown.tallies, top) for top in owing_among(rules, changed)})
+
+
+def owing_among(rules: Rules, subjects: Iterable[Subject]) -> list[int]:
+    """The permissions, prohibitions and obligations whose debts depend on these tallies."""
+    return sorted({rules.top[subject.rule] for subject in subjects} & rules.owing) if rules.owing else []
+
+
+def _first(old: tuple[Violation, ...], new: list[Violation], most: int | None) -> tuple[Violation, ...]:
+    if new and old and new[0] < old[-1]:
+        return tuple(merge(old, new))[:most]
+    return old + tuple(new[: None if most is None else max(most - len(old), 0)])
+
+
+def _with_debts(state: State, debts: dict[int, tuple[Debt, ...]]) -> State:
+    """Keeps the two figures that the status needs up to date, so that it does not take a look at every rule."""
+    changed = {top: owed for top, owed in debts.items() if owed != state.debts.get(top, ())}
+    if not changed:
+        return state
+    replaced = [state.debts.get(top, ()) for top in changed]
+    updated = state.debts.update(changed)
+    first_expiry = min(state.first_expiry, _first_expiry(changed.values()))
+    if _first_expiry(replaced) == state.first_expiry < _first_expiry(changed.values()):
+        first_expiry = _first_expiry(updated.values())
+    owing = state.owing + sum(map(bool, changed.values())) - sum(map(bool, replaced))
+    return replace(state, debts=updated, owing=owing, first_expiry=first_expiry)
+
+
+def _first_expiry(debts: Iterable[tuple[Debt, ...]]) -> float:
+    return min((debt.expires for each in debts for debt in each), default=inf)

@@ -1,0 +1,115 @@
+"""The verdict: a state, read at one clock. Each part is worked out when it is first asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import Literal
+
+from oval_rdf.ledger.debts import Debt
+from oval_rdf.ledger.state import State
+from oval_rdf.ledger.tallies import Subject, Topic
+from oval_rdf.model.matches import Tally
+from oval_rdf.model.policy import Rule
+from oval_rdf.model.result import Status
+from oval_rdf.model.rules import Rules
+
+
+@dataclass(frozen=True)
+class RuleState:
+    """In the terms of the Compliance Report Model."""
+
+    number: int
+    rule: Rule
+    matches: Tally | None
+    owed: bool
+    activation: Literal["Active", "Inactive"]
+    performance: Literal["Performed", "Unperformed", "Unknown"]
+    deontic: Literal["Fulfilled", "Violated", "NonSet"]
+
+
+class Verdict:
+    def __init__(self, rules: Rules, state: State, at: int | None = None) -> None:
+        """The clock is `at`, else the newest event's time."""
+        self.rules = rules
+        self.state = state
+        self.events = state.events.events if state.events else 0
+        self.clock = state.events.last if state.events and at is None else at
+        self._now = -inf if self.clock is None else self.clock
+
+    @property
+    def status(self) -> Status:
+        if self.state.violation_count:
+            return "violated"
+        if not self.state.owing:
+            return "compliant"
+        return "violated" if self.state.first_expiry <= self._now else "pending"
+
+    @property
+    def violation_count(self) -> int:
+        return self.state.violation_count + len(self.expired_debts)
+
+    @cached_property
+    def open_debts(self) -> list[Debt]:
+        return self._each_once([debt for debt in self._debts if self._now < debt.expires])
+
+    @cached_property
+    def expired_debts(self) -> list[Debt]:
+        return self._each_once([debt for debt in self._debts if self._now >= debt.expires])
+
+    @cached_property
+    def _debts(self) -> list[Debt]:
+        debts = self.state.debts
+        return [debt for top in sorted(debts) for debt in debts[top] if debt.since <= self._now < debt.until]
+
+    def _each_once(self, debts: list[Debt]) -> list[Debt]:
+        """A duty that several rules share is one debt; the one that asks for the latest event speaks for it."""
+        found: dict[object, Debt] = {}
+        for debt in debts:
+            rule = self.rules[debt.rule]
+            identity = (rule.id, rule.role, rule.actions, rule.parties, rule.assets, rule.constraints, debt.overdue)
+            found[identity] = max(found.get(identity, debt), debt, key=_paid_from)
+        return list(found.values())
+
+    @cached_property
+    def rule_states(self) -> list[RuleState]:
+        owed = {debt.rule for debt in self._debts}
+        expired = {debt.rule for debt in self._debts if debt.expires <= self._now}
+        return [self._rule_state(number, owed, expired) for number in range(len(self.rules))]
+
+    def _rule_state(self, number: int, owed: set[int], expired: set[int]) -> RuleState:
+        rules, tallies = self.rules, self.state.tallies
+        rule, matches = rules[number], tallies.get(Subject("match", number))
+        violated = Subject("violation", number) in tallies or number in expired or number in rules.blocked
+        if rule.is_duty:
+            active = self._is_called_for(number)
+            performed = number not in owed and self._has_every_atom("late" if rule.may_be_late else "match", number)
+            fulfilled = active and performed and not violated
+        else:
+            active = performed = matches is not None
+            violated = violated or (rule.role == "prohibition" and not owed.isdisjoint(rules.duties[number]))
+            fulfilled = rule.role == "permission" and performed and not violated
+        return RuleState(
+            number,
+            rule,
+            matches,
+            number in owed and number not in expired,
+            "Active" if active else "Inactive",
+            "Performed" if performed else "Unperformed" if violated else "Unknown",
+            "Violated" if violated else "Fulfilled" if fulfilled else "NonSet",
+        )
+
+    def _has_every_atom(self, topic: Topic, duty: int) -> bool:
+        return all(Subject(topic, duty, atom) in self.state.tallies for atom in self.rules.atoms(duty))
+
+    def _is_called_for(self, duty: int) -> bool:
+        if (parent := self.rules.parent.get(duty)) is None:
+            return True
+        rule = self.rules[parent]
+        if rule.may_be_late and rule.deadline:
+            has_passed = self._now >= rule.deadline.too_late
+            return has_passed and not self._has_every_atom("match", parent) and self._is_called_for(parent)
+        return Subject("match" if rule.role == "permission" else "trigger", parent) in self.state.tallies
+
+
+def _paid_from(debt: Debt) -> float:
+    return -inf if debt.after is None else debt.after

@@ -1,0 +1,1 @@
+"""Events to matches, by running the rules' queries. Internal."""

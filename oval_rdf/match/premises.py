@@ -1,0 +1,109 @@
+"""Which of a rule's premises an event meets, and in words why not. It explains verdicts and decides none."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from oval_rdf.match.embedded import EventStore
+from oval_rdf.match.program import Program
+from oval_rdf.model.counts import count_holds
+from oval_rdf.model.event import Record
+from oval_rdf.model.policy import Component, Condition, Constraint, Scope, mentions_count
+from oval_rdf.model.terms import COUNT, DATE_TIME
+from oval_rdf.model.values import Value, number
+from oval_rdf.model.wording import condition_words, demand_words, listing, short, subject_words, value_words
+from oval_rdf.rewrite.rules import premises_queries
+
+
+@dataclass
+class Premises:
+    program: Program
+    rule: int
+    record: Record
+    truths: dict[Constraint, bool]
+    count: int | None = None  # known only for a request
+
+    def holds(self, condition: Condition) -> bool:
+        if isinstance(condition, Constraint):
+            if condition.left == COUNT:
+                return self.count is not None and count_holds(condition, self.count)
+            return condition.always_holds or self.truths[condition]
+        held = sum(map(self.holds, condition.operands))
+        return {"or": held > 0, "xone": held == 1}.get(condition.operator, held == len(condition.operands))
+
+    def choice(self, scope: Scope, choices: Sequence[Component]) -> Component | None:
+        """Of the actions, parties or assets that the event fits, the one whose refinements it meets best."""
+        fitting = (each for each in choices if self.program.index.fits(scope, each, getattr(self.record, scope)))
+        return min(fitting, key=lambda each: sum(not self.holds(c) for c in each.refinements), default=None)
+
+    def values(self, constraint: Constraint) -> list[Value]:
+        if constraint.left == DATE_TIME:
+            return [Value("time", self.record.time)]
+        if constraint.left == COUNT:
+            return [] if self.count is None else [number(str(self.count))]
+        for scope in dict.fromkeys((constraint.scope, None)):
+            if found := {
+                each.value for each in self.record.features if (each.scope, each.name) == (scope, constraint.left)
+            }:
+                return sorted(found, key=lambda value: (value.kind, value.data))
+        if constraint.scope not in ("party", "asset"):
+            return []
+        about = self.program.setting.knowledge.about(constraint.left)
+        return sorted(about.get(getattr(self.record, constraint.scope), ()), key=lambda value: (value.kind, value.data))
+
+    def failures(self) -> list[str]:
+        """What would have to change for the event to match."""
+        rule = self.program.rules[self.rule]
+        found, conditions = [], list(rule.constraints)
+        for scope, choices in rule.components:
+            if choice := self.choice(scope, choices):
+                conditions += choice.refinements
+            elif choices:
+                found.append(self._misfit(scope, choices))
+        unknown = [each for each in conditions if self.count is None and mentions_count(each)]
+        found += [failure for each in conditions if each not in unknown for failure in self._failures(each)]
+        if unknown and not found:
+            found.append(
+                f"it holds only while {' and '.join(map(condition_words, unknown))}, and this use is outside that"
+            )
+        return found
+
+    def _misfit(self, scope: Scope, choices: Sequence[Component]) -> str:
+        term: str | None = getattr(self.record, scope)
+        wanted = [choice.terms[0] for choice in choices if choice.terms]
+        name = str if term and short(term) in map(short, wanted) else short
+        return f"the {scope} is {name(term) if term else 'missing'}, must be {listing([name(each) for each in wanted])}"
+
+    def _failures(self, condition: Condition) -> Iterator[str]:
+        if self.holds(condition):
+            return
+        if isinstance(condition, Constraint):
+            values = self.values(condition)
+            given = listing([value_words(value) for value in values], "and") or "missing"
+            demand = demand_words(condition)
+            if given == demand and values[0].kind == "iri":
+                given, demand = values[0].lexical, condition.operands[0].lexical
+            yield f"{subject_words(condition)} is {given}, must be {demand}"
+        elif condition.operator in ("and", "andSequence"):
+            yield from (failure for operand in condition.operands for failure in self._failures(operand))
+        elif held := [operand for operand in condition.operands if self.holds(operand)]:
+            yield f"exactly one condition may hold, but {listing([condition_words(each, 1) for each in held], 'and')}"
+        else:
+            options = [" and ".join(self._failures(operand)) for operand in condition.operands[:3]]
+            more = f"; or else one of {len(condition.operands) - 3} more" if len(condition.operands) > 3 else ""
+            yield f"no alternative holds ({'; or else '.join(options)}{more})"
+
+
+class Examiner:
+    """Asks for the premises of rules on a few events."""
+
+    def __init__(self, program: Program, records: list[Record]) -> None:
+        self._program = program
+        self._store = EventStore({record.id: record for record in records})
+        self._setting = program.setting.for_events(records, 0)
+
+    def premises(self, rule: int, records: list[Record]) -> list[Premises]:
+        found = {f"<{record.id}>": Premises(self._program, rule, record, {}) for record in records}
+        for query, tested in premises_queries(self._program.rules[rule], self._setting, [each.id for each in records]):
+            for event, (row,) in self._store.solutions_by_event(query).items():
+                found[event].truths.update((leaf, row[column] == "true") for column, leaf in tested.items())
+        return list(found.values())

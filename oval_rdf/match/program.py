@@ -1,0 +1,65 @@
+"""A policy, compiled: its rules, and their queries, each of which is written when it is first needed."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from oval_rdf.match.cells import Cells
+from oval_rdf.match.index import Index
+from oval_rdf.match.memory import Memory
+from oval_rdf.model.event import Record
+from oval_rdf.model.options import Tuning
+from oval_rdf.model.rules import Rules
+from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.rewrite.conditions import Setting
+from oval_rdf.rewrite.rules import RuleQuery, rule_query
+
+
+class Edit(NamedTuple):
+    name: str  # of its file
+    text: str
+
+
+class Edits(NamedTuple):
+    queries: Mapping[int, Edit] = {}  # by rule
+    knowledge: bytes = b""  # as N-Triples, for those queries to join with
+
+
+class Program:
+    def __init__(
+        self, rules: Rules, setting: Setting, vocabulary: Vocabulary, edits: Edits, listed: int | None, tuning: Tuning
+    ) -> None:
+        self.rules = rules
+        self.policies = rules.policies
+        self.semantics = rules.semantics
+        self.setting = setting
+        self.vocabulary = vocabulary
+        self.edits = edits
+        self.listed = listed  # how many violations are kept for listing; None for all
+        self.tuning = tuning
+        self.index = Index(rules)
+        self._cells = Cells(self.policies.rules, rules.knowledge)
+        self._memory: Memory | None = None
+        self._queries: dict[int, RuleQuery] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_memory": None, "_queries": {}}
+
+    def memory(self) -> Memory:
+        if self._memory is None or self._memory.size > self.tuning.memory_bytes:
+            self._memory = Memory(self.rules, self._cells)
+        return self._memory
+
+    def query(self, number: int, events: Iterable[Record]) -> RuleQuery:
+        """The generated query of a rule, to be run on these events."""
+        if number in self._queries:
+            return self._queries[number]
+        setting = self.setting.for_events(events, self.tuning.longest_list)
+        query = rule_query(self.rules[number], setting, self.rules.parent_of(number))
+        if query.is_whole:
+            self._queries[number] = query
+        return query
+
+    def query_text(self, number: int) -> str:
+        """The query as users see it."""
+        edit = self.edits.queries.get(number)
+        return edit.text if edit else rule_query(self.rules[number], self.setting, self.rules.parent_of(number)).text

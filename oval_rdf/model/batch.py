@@ -1,0 +1,97 @@
+"""Events as they pass from reading to matching."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from dataclasses import dataclass, field
+from typing import Any
+
+from oval_rdf.model.event import Feature, Record, counting_order
+from oval_rdf.model.policy import SCOPES
+
+# Each value, with the positions of the events that have it. A value is an IRI or, under a left operand, a Feature.
+Column = list[tuple[Any, list[int]]]
+
+
+class Columns:
+    """Events in order of time, kept by value, so that work is done once for a value and not for each event.
+
+    `by_aspect` has a column for the action, the party, the asset and each left operand. Since a Record is dear to make,
+    `read` is called only for the events that someone asks for.
+    """
+
+    def __init__(self, times: list[int], by_aspect: dict[str, Column], read: Callable[[int], Record]) -> None:
+        self.times = sorted(times)
+        self.by_aspect = by_aspect
+        self._read = read
+        self._records: dict[int, Record] = {}
+        self._origins: Sequence[int] = range(len(times))
+        if self.times != times:
+            self._origins = sorted(self._origins, key=times.__getitem__)
+            moved = dict(zip(self._origins, range(len(times)), strict=True)).__getitem__
+            self.by_aspect = {
+                aspect: [(value, list(map(moved, positions))) for value, positions in column]
+                for aspect, column in by_aspect.items()
+            }
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, position: int) -> Record:
+        if position not in self._records:
+            self._records[position] = self._read(self._origins[position])
+        return self._records[position]
+
+    def __iter__(self) -> Iterator[Record]:
+        return map(self.__getitem__, range(len(self.times)))
+
+
+def columns_of(events: Iterable[Record]) -> Columns:
+    """Records are put in counting order, and equal ones without an IRI are told apart."""
+    if isinstance(events, Columns):
+        return events
+    records = each_named_once(events)
+    by_aspect: dict[str, Column] = {}
+    for scope in SCOPES:
+        with_term: dict[str | None, list[int]] = defaultdict(list)
+        for position, record in enumerate(records):
+            with_term[getattr(record, scope)].append(position)
+        by_aspect[scope] = [(term, positions) for term, positions in with_term.items() if term]
+    with_feature: dict[str, tuple[Feature, list[int]]] = {}
+    for position, record in enumerate(records):
+        for each in record.features:
+            if each.turtle not in with_feature:
+                with_feature[each.turtle] = (each, [])
+                by_aspect.setdefault(each.name, []).append(with_feature[each.turtle])
+            with_feature[each.turtle][1].append(position)
+    return Columns([record.time for record in records], by_aspect, records.__getitem__)
+
+
+def each_named_once(events: Iterable[Record]) -> list[Record]:
+    """In counting order."""
+    records = sorted(events, key=counting_order)
+    if len({record.id for record in records}) == len(records):
+        return records
+    taken: set[str] = set()
+    for position, record in enumerate(records):
+        records[position] = next_copy(record, taken)
+        taken.add(records[position].id)
+    return sorted(records, key=counting_order)
+
+
+def next_copy(record: Record, taken: Set[str]) -> Record:
+    """The record under the next IRI that tells it from its equals."""
+    stem, _, copy = record.id.rpartition("-")
+    stem, number = (stem, int(copy)) if record.anonymous and copy.isdigit() else (record.id, 1)
+    while record.id in taken:
+        number += 1
+        record = record._replace(id=f"{stem}-{number}")
+    return record
+
+
+@dataclass
+class Batch:
+    records: list[Record] | Columns
+    # RDF subjects. If another chunk has one of them too, the log is read again as a whole.
+    subjects: list[str] = field(default_factory=list)
+    # Equal warnings from several chunks are shown once, so they should not name a line.
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,162 @@
+"""Which events answer which rule's query: what passes from matching to the ledger."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import reduce
+from itertools import islice
+from operator import or_
+from typing import NamedTuple, Protocol, TypeVar
+
+from oval_rdf.model.batch import Columns
+from oval_rdf.model.event import Record, counting_order
+
+Events = TypeVar("Events")
+
+
+class Match(NamedTuple):
+    """What a row of a rule's query says of its event."""
+
+    rule: int
+    atom: int = 0  # which atomic rule, from 1; 0 where they are not told apart
+    ranges: int = 0  # for a counted rule, a bit for each range of counts in which the event matches
+    key: tuple[str, ...] = ()  # candidates are counted apart for each key
+
+
+class MatchedEvent(NamedTuple):
+    record: Record
+    matches: tuple[Match, ...]
+
+
+def matched_order(event: MatchedEvent) -> tuple[int, str]:
+    return event.record.time, event.record.id
+
+
+class Tally(NamedTuple):
+    """All that is remembered of a set of events. Tallies add up in any order."""
+
+    events: int
+    first: int
+    last: int
+
+
+class EventSets(Protocol[Events]):
+    """What the ledger needs of matches, whether the events are at hand or stay in a store."""
+
+    everything: Events
+
+    @property
+    def found(self) -> Mapping[Match, Events]: ...
+
+    def union(self, sets: Iterable[Events]) -> Events: ...
+
+    def without(self, events: Events, others: Events) -> Events: ...
+
+    def before(self, events: Events, instant: float) -> Events: ...
+
+    def numbered(self, events: Events, candidates: Events, first: int, last: int) -> Events:
+        """The events that are among the first-th to the last-th of the candidates, in counting order."""
+
+    def tally(self, events: Events) -> Tally | None: ...
+
+    def first(self, events: Events, amount: int | None) -> list[Record]:
+        """In counting order."""
+
+
+def bits_of(positions: Iterable[int], size: int) -> int:
+    packed = bytearray(size // 8 + 1)
+    for position in positions:
+        packed[position >> 3] |= 1 << (position & 7)
+    return int.from_bytes(packed, "little")
+
+
+def positions_of(events: int) -> Iterator[int]:
+    digits = bin(events)[::-1]
+    position = digits.find("1")
+    while position >= 0:
+        yield position
+        position = digits.find("1", position + 1)
+
+
+def lowest_position(events: int) -> int:
+    return (events & -events).bit_length() - 1
+
+
+class Matches:
+    """The EventSets of events at hand, which stand in order of time. A set is an int with a bit for each position.
+
+    `numbered` needs simultaneous events in counting order too, which only `Matches.of` promises.
+    """
+
+    def __init__(
+        self, times: list[int], records: Columns | Sequence[Record] | Mapping[int, Record], found: Mapping[Match, int]
+    ) -> None:
+        self.times = times
+        self.records = records
+        self.found = found
+        self.everything = self._all = (1 << len(times)) - 1
+        self.listable = self.everything  # `first` gives no others
+        self._tally_of_all = Tally(len(times), times[0], times[-1]) if times else None
+
+    @classmethod
+    def of(cls, events: Sequence[MatchedEvent]) -> "Matches":
+        """The events come in counting order."""
+        records = [event.record for event in events]
+        if len(events) == 1:
+            return cls([records[0].time], records, dict.fromkeys(events[0].matches, 1))
+        alike: dict[tuple[Match, ...], list[int]] = defaultdict(list)
+        for position, event in enumerate(events):
+            alike[event.matches].append(position)
+        found: dict[Match, int] = defaultdict(int)
+        for matches, positions in alike.items():
+            bits = bits_of(positions, len(events))
+            for match in matches:
+                found[match] |= bits
+        return cls([record.time for record in records], records, found)
+
+    def only(self, events: int) -> "Matches":
+        kept = Matches(self.times, self.records, {m: bits & events for m, bits in self.found.items() if bits & events})
+        kept.everything = kept.listable = events
+        return kept
+
+    def one_by_one(self, events: int | None = None) -> list[MatchedEvent]:
+        """In counting order."""
+        chosen = self.everything if events is None else events
+        matches: dict[int, list[Match]] = {position: [] for position in positions_of(chosen)}
+        for match, bits in sorted(self.found.items()):
+            for position in positions_of(bits & chosen):
+                matches[position].append(match)
+        return sorted((MatchedEvent(self.records[at], tuple(each)) for at, each in matches.items()), key=matched_order)
+
+    def union(self, sets: Iterable[int]) -> int:
+        return reduce(or_, sets, 0)
+
+    def without(self, events: int, others: int) -> int:
+        return events & ~others
+
+    def before(self, events: int, instant: float) -> int:
+        return events & ((1 << bisect_left(self.times, instant)) - 1)
+
+    def numbered(self, events: int, candidates: int, first: int, last: int) -> int:
+        if first == 1 and last == candidates.bit_count():
+            return events
+        return events & bits_of(islice(positions_of(candidates), first - 1, last), len(self.times))
+
+    def tally(self, events: int) -> Tally | None:
+        if events == self._all:
+            return self._tally_of_all
+        first, last = self.times[lowest_position(events)], self.times[events.bit_length() - 1]
+        return Tally(events.bit_count(), first, last) if events else None
+
+    def earliest(self, events: int, amount: int | None) -> int:
+        """The first so many events, and those that are simultaneous with the last of them."""
+        if amount is None or events.bit_count() <= amount:
+            return events
+        if not amount:
+            return 0
+        last = next(islice(positions_of(events), amount - 1, None))
+        return events & ((1 << bisect_right(self.times, self.times[last])) - 1)
+
+    def first(self, events: int, amount: int | None) -> list[Record]:
+        positions = positions_of(self.earliest(events & self.listable, amount))
+        return sorted((self.records[position] for position in positions), key=counting_order)[:amount]

@@ -1,0 +1,1 @@
+"""Statements or rows to batches of events, and to requests."""

@@ -1,0 +1,193 @@
+"""RDF statements, grouped by subject, to events in normal form."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from pyoxigraph import NamedNode
+
+from oval_rdf.model.batch import Batch
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.event import Feature, Record, feature
+from oval_rdf.model.policy import Scope
+from oval_rdf.model.terms import DATE_TIME, ODRL, RDF
+from oval_rdf.model.times import format_instant
+from oval_rdf.model.values import Value
+from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.read.events.adapters import FOREIGN_MARKS, STAND_INS
+from oval_rdf.read.events.names import anonymous_record
+from oval_rdf.read.events.statements import PROPERTIES, Groups, Part, Says, feature_part, part_of, subject_key
+from oval_rdf.read.events.values import reader_of
+from oval_rdf.read.syntax.graph import Graph
+
+_READS_ALL = Vocabulary()
+_NIL = RDF + "nil"
+
+
+class IncompleteEventError(InputError):
+    """An event lacks something, which another part of the log may hold."""
+
+
+def graph_groups(graph: Graph, vocabulary: Vocabulary) -> Groups:
+    groups: Groups = {}
+    for subject, predicate, term in graph:
+        groups.setdefault(subject_key(subject), []).append(part_of(predicate, term, vocabulary))
+    return groups
+
+
+def graph_batch(graph: Graph, vocabulary: Vocabulary) -> Batch:
+    return Assembler(graph_groups(graph, vocabulary), graph.name, vocabulary).batch()
+
+
+def _is_event(parts: list[Part]) -> bool:
+    return any(part.says <= Says.MISUSE for part in parts)
+
+
+def has_foreign_events(groups: Groups) -> bool:
+    """Whether an adapter is needed."""
+    return any(any(part.mark in FOREIGN_MARKS for part in parts) and not _is_event(parts) for parts in groups.values())
+
+
+class Assembler:
+    def __init__(self, groups: Groups, name: str | dict[str, str], vocabulary: Vocabulary) -> None:
+        """`name` is the file's, or for each subject that of the file which it came from."""
+        self._groups = groups
+        self._name = name
+        self._vocabulary = vocabulary
+        self._copies: Counter[str] = Counter()
+        self._warnings: dict[str, None] = {}
+        self.used: set[str] = set()  # the subjects that are not events, but part of one
+        self.others: Groups = {}  # the subjects that are not events
+
+    def batch(self) -> Batch:
+        records, subjects = [], []
+        for subject, parts in self._groups.items():
+            if _is_event(parts):
+                records.append(self.record(subject, parts))
+            else:
+                self.others[subject] = parts
+                if subject[0] != "_" and all(p.says == Says.UNREAD or p.mark in FOREIGN_MARKS for p in parts):
+                    continue
+            subjects.append(subject)
+        return Batch(records, subjects, list(self._warnings))
+
+    def stray_warnings(self) -> list[str]:
+        """After `batch`, on what is no event but looks meant to count. An adapter's leavings would look so too."""
+        warnings = {}
+        for subject, parts in self.others.items():
+            said = {part.name for part in parts}
+            if {ODRL + "action", DATE_TIME} <= said:
+                raise InputError(f"{self._place(subject)} must give its action and time as oval:action and oval:time")
+            for name in sorted(said & self._vocabulary.constraints.keys()) if subject not in self.used else ():
+                warnings[name] = (
+                    f"the log states {name} of something that is not an event, which no rule reads there; "
+                    "keep an event's triples in one batch, and give facts on parties and assets with --knowledge"
+                )
+        return list(warnings.values())
+
+    def record(self, subject: str, parts: list[Part]) -> Record:
+        anonymous = subject[0] == "_"
+        features = tuple(self._features(subject, None, parts, everything=anonymous))
+        time, action, party, asset = self._properties(subject, parts)
+        if party is None or asset is None:
+            self._refuse_stand_ins(subject, parts, party, asset)
+        record = Record(time, subject, action, party, asset, features)
+        return anonymous_record(record, self._copies, self._vocabulary) if anonymous else record
+
+    def _properties(self, event: str, parts: list[Part]) -> list[Any]:
+        given: list[Any] = [None] * len(PROPERTIES)
+        for says, holds, *_ in parts:
+            if says < len(PROPERTIES):
+                if given[says] not in (None, holds):
+                    both = map(format_instant if says == Says.TIME else str, sorted((given[says], holds)))
+                    raise InputError(
+                        f"{self._place(event)} has more than one oval:{PROPERTIES[says]}: {' and '.join(both)}"
+                    )
+                given[says] = holds
+        if given[0] is None or given[1] is None:
+            raise IncompleteEventError(f"{self._place(event)} has no oval:{PROPERTIES[given.index(None)]}")
+        return given
+
+    def _refuse_stand_ins(self, event: str, parts: list[Part], party: str | None, asset: str | None) -> None:
+        """Taken for a feature, an event's odrl:target would let it pass a prohibition on that target."""
+        for part in parts:
+            if (scope := STAND_INS.get(part.name)) and (party if scope == "party" else asset) is None:
+                raise IncompleteEventError(
+                    f"{self._place(event)} has {part.name}, but no oval:{scope}; give it as that"
+                )
+
+    def _features(self, event: str, scope: Scope | None, parts: list[Part], *, everything: bool) -> Iterator[Feature]:
+        for part in parts:
+            if not part.name and part.says not in (Says.MISUSE, Says.FAULT):
+                continue
+            if part.says == Says.UNREAD and everything:
+                part = feature_part(part.name, part.holds, _READS_ALL)
+            match part.says:
+                case Says.FEATURE:
+                    self._remark(event, part.name, part.remarks)
+                    yield from (feature(scope, part.name, each.value) for each in part.holds) if scope else part.holds
+                case Says.NESTED:
+                    yield from (feature(scope, part.name, each) for each in self._nested(event, part.name, part.holds))
+                case Says.SCOPED if scope is None:
+                    yield from self._features(event, part.name, self._node(part.holds), everything=everything)  # type: ignore[arg-type]
+                case Says.MISUSE | Says.FAULT:
+                    raise InputError(f"{self._place(event)}: {part.holds}")
+
+    def _remark(self, event: str, name: str, remarks: tuple[str, ...]) -> None:
+        for remark in remarks:
+            self._warnings[f"{self._file(event)}: {name} {remark}"] = None
+
+    def _node(self, node: str) -> list[Part]:
+        self.used.add(node)
+        return self._groups.get(node, [])
+
+    def _nested(self, event: str, name: str, node: str) -> list[Value]:
+        """The values of a feature that is an RDF list, or a node with an rdf:value."""
+        values, seen = [], set()
+        while node.startswith("_:") and node not in seen:
+            seen.add(node)
+            about = _plain_values(self._node(node))
+            values += about.get(RDF + "first") or about.get(RDF + "value") or [Value("iri", node)]
+            node = about.get(RDF + "rest", [Value("iri", _NIL)])[0].lexical
+        if node == _NIL and not any(value.kind == "iri" and value.data.startswith("_:") for value in values):
+            return [each for value in values for each in self._reread(event, name, value)]
+        if name in self._vocabulary.constraints:
+            raise IncompleteEventError(
+                f"{self._place(event)}: {name} is a blank node, but neither a list of values nor one with an rdf:value"
+            )
+        if self._vocabulary.keep_all:
+            self._warnings[f"{name} is left out where it is a blank node that holds no plain value"] = None
+        return []
+
+    def _reread(self, event: str, name: str, value: Value) -> tuple[Value, ...]:
+        try:
+            values, remarks = reader_of(name, self._vocabulary).value(value)
+        except ValueError as error:
+            raise InputError(f"{self._place(event)}: {name}: {error}") from None
+        self._remark(event, name, remarks)
+        return values
+
+    def _file(self, subject: str) -> str:
+        return self._name if isinstance(self._name, str) else self._name[subject]
+
+    def _place(self, subject: str) -> str:
+        if subject[0] != "_":
+            return f"{self._file(subject)}: the event {subject}"
+        known = sorted(
+            f"{PROPERTIES[part.says]} {format_instant(part.holds) if part.says == Says.TIME else part.holds}"
+            for part in self._groups.get(subject, ())
+            if part.says < len(PROPERTIES)
+        )
+        return f"{self._file(subject)}: the event without an IRI" + (f" ({', '.join(known)})" if known else "")
+
+
+def _plain_values(parts: list[Part]) -> dict[str, list[Value]]:
+    about: dict[str, list[Value]] = {}
+    for part in parts:
+        if part.says == Says.UNREAD and part.holds != NamedNode(_NIL):
+            part = feature_part(part.name, part.holds, _READS_ALL)
+        if part.says == Says.FEATURE:
+            about.setdefault(part.name, []).extend(each.value for each in part.holds)
+        elif part.says == Says.NESTED:
+            about.setdefault(part.name, []).append(Value("iri", part.holds))
+    return about

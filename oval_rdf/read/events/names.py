@@ -1,0 +1,51 @@
+"""The IRIs of events, and of the actions, parties, assets and features that they name."""
+
+from collections import Counter
+
+from pyoxigraph import NamedNode
+
+from oval_rdf.model.event import Record, anonymous_id
+from oval_rdf.model.terms import local_iri, spells_iri
+from oval_rdf.model.values import quoted
+from oval_rdf.model.vocabulary import Slot, Vocabulary
+from oval_rdf.read import limits
+
+
+def refuse_too_long(text: str) -> None:
+    # No character takes more than six bytes, even escaped.
+    if 6 * len(text) > limits.TERM_BYTES and len(quoted(text).encode()) > limits.TERM_BYTES:
+        raise ValueError(f"a value is longer than the limit of {limits.TERM_BYTES:,} bytes")
+
+
+def valid_iri(text: str) -> str:
+    refuse_too_long(text)
+    try:
+        return NamedNode(text).value
+    except ValueError as error:
+        raise ValueError(f"{text[:200]!r} is not a valid IRI: {error}") from None
+
+
+def event_iri(given: str) -> str:
+    return valid_iri(given if spells_iri(given) else local_iri(given))
+
+
+def named(slot: Slot, name: str, vocabulary: Vocabulary) -> str:
+    """The IRI of an action, party, asset or feature given as text. Raises ValueError."""
+    if name in vocabulary.terms.get(slot, ()):
+        return name
+    if not name.strip():
+        raise ValueError(f"the {slot} is empty")
+    return valid_iri(vocabulary.resolve(slot, name.strip()))
+
+
+def only_read(record: Record, vocabulary: Vocabulary) -> Record:
+    """Without the features that no rule reads."""
+    features = tuple([each for each in record.features if vocabulary.reads(each.name)])
+    return record if len(features) == len(record.features) else record._replace(features=features)
+
+
+def anonymous_record(record: Record, copies: Counter[str], vocabulary: Vocabulary) -> Record:
+    """Names an event by all that it says, so that the name is the same whatever the policy reads of it."""
+    content = record.content
+    copies[content] += 1
+    return only_read(record, vocabulary)._replace(id=anonymous_id(content, copies[content]))

@@ -1,0 +1,245 @@
+"""An access request, in any of its forms, as the events that it asks for."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, product
+
+from pyoxigraph import BlankNode, Literal, NamedNode
+
+from oval_rdf.model.batch import Batch
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.event import Feature, Record, feature
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.model.policy import Condition, Constraint, Scope
+from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, OVAL, RDF, SOTW, XSD
+from oval_rdf.model.times import format_instant
+from oval_rdf.model.values import Value, from_literal
+from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.model.wording import condition_words
+from oval_rdf.read.events.assembling import graph_batch
+from oval_rdf.read.events.json_events import is_plain, plain_batch
+from oval_rdf.read.events.logs import Log
+from oval_rdf.read.events.names import named
+from oval_rdf.read.events.values import reader_of
+from oval_rdf.read.policy.constraints import ConstraintReader, Sharing
+from oval_rdf.read.policy.dialects import repair_policies
+from oval_rdf.read.policy.documents import read_document
+from oval_rdf.read.policy.policies import read_policies
+from oval_rdf.read.policy.view import Library, View, iri_of, policy_nodes
+from oval_rdf.read.syntax.graph import Graph, Node, Term
+from oval_rdf.read.syntax.json_text import as_list, parse_json
+from oval_rdf.read.syntax.sources import Source
+
+# Stands for the time of a request that gives none. No real event is this old.
+NO_TIME = -62_135_596_800 * 10**9
+
+_ASKED: dict[Scope, tuple[str, ...]] = {
+    "action": ("evaluatedAction", "requestedAction"),
+    "party": ("evaluatedParty", "requestingParty"),
+    "asset": ("evaluatedTarget", "requestedTarget"),
+}
+_ON_EVALUATION = {SOTW + name for name in chain(*_ASKED.values(), ("requestParameter", "requestParameters", "context"))}
+_PARAMETERS = {
+    SOTW + "TemporalData": DATE_TIME,
+    SOTW + "CurrentXSDDateTime": DATE_TIME,
+    SOTW + "Purpose": ODRL + "purpose",
+}
+_LIKE_A_PART = re.compile(r"(?:action|party|assignee|actor|asset|target|resource|param\w*)s?\Z", re.IGNORECASE)
+_MOST_EVENTS = 1000
+
+
+@dataclass
+class Request:
+    events: list[Record]  # an id may be empty, and a time NO_TIME
+    id: str | None = None
+    rules: list[str | None] = field(default_factory=list)  # for each event, the request's rule that asks for it
+    warnings: list[str] = field(default_factory=list)
+
+
+def request_in(part: Source | Graph, vocabulary: Vocabulary, options: ReadOptions) -> Request:
+    if isinstance(part, Source) and part.syntax() in ("table", "jsonl"):
+        batch = Log([part], options).whole(vocabulary)
+        return _asking_for(batch, part.name)
+    if isinstance(part, Source) and part.syntax() == "jsonld":
+        document = parse_json(part.read(), part.name)
+        if is_plain(document) and not any("permission" in each for each in as_list(document)):
+            return _asking_for(plain_batch(document, part.name, vocabulary, options, NO_TIME), part.name)
+    graph = part if isinstance(part, Graph) else read_document(part, options)
+    if policy_nodes(graph):
+        repair_policies(graph, options)
+    return _read_request(graph, vocabulary)
+
+
+def together(requests: list[Request]) -> Request:
+    return requests[0] if len(requests) == 1 else Request([event for each in requests for event in each.events])
+
+
+def _asking_for(batch: Batch, name: str) -> Request:
+    events = sorted(batch.records, key=lambda record: record.id)
+    if not 0 < len(events) <= _MOST_EVENTS:
+        raise InputError(f"{name}: a request asks for 1 to {_MOST_EVENTS} events, not {len(events)}")
+    return Request(events, events[0].id if len(events) == 1 and not events[0].minted else None, warnings=batch.warnings)
+
+
+def _is_native(graph: Graph) -> bool:
+    return any(graph.pairs(OVAL + name) for name in ("action", "time"))
+
+
+def _read_request(graph: Graph, vocabulary: Vocabulary) -> Request:
+    """Nothing in a request is knowledge: only what it asks for is taken from it."""
+    evaluations = [
+        node
+        for node in graph.subjects()
+        if NamedNode(SOTW + "EvaluationRequest") in graph.objects(node, RDF + "type")
+        or any(graph.objects(node, SOTW + name) for name in _ASKED["action"])
+    ]
+    forms = [_is_native(graph), bool(evaluations), any(graph.pairs(ODRL + "permission"))]
+    if sum(forms) != 1:
+        cause = "mixes several forms of request" if any(forms) else "holds no request"
+        raise InputError(f"{graph.name}: {cause}; give an oval: event, an odrl:Request or a sotw:EvaluationRequest")
+    try:
+        if evaluations:
+            request = _evaluation_request(graph, evaluations, vocabulary)
+        else:
+            request = _events(graph, vocabulary) if _is_native(graph) else _odrl_request(graph, vocabulary)
+    except ValueError as error:
+        raise InputError(f"{graph.name}: the request cannot be read: {error}") from None
+    request.warnings += graph.warnings
+    return request
+
+
+def _events(graph: Graph, vocabulary: Vocabulary) -> Request:
+    for node, _ in graph.pairs(OVAL + "action"):
+        if not graph.objects(node, OVAL + "time"):
+            graph.add(node, OVAL + "time", Literal(format_instant(NO_TIME)))
+    return _asking_for(graph_batch(graph, vocabulary), graph.name)
+
+
+def _odrl_request(graph: Graph, vocabulary: Vocabulary) -> Request:
+    for node, condition in graph.pairs(SOTW + "context"):
+        graph.remove(node, SOTW + "context", condition)
+        graph.add(node, ODRL + "constraint", condition)
+    if len(policy_nodes(graph)) > 1:
+        raise ValueError("it holds several policies")
+    for node in {node for pair in graph.pairs(ODRL + "permission") for node in pair if not isinstance(node, Literal)}:
+        _state_as_constraints(graph, node, vocabulary)
+    policy = read_policies([graph], asks=True).policies[0]
+    request = Request([], policy.id)
+    for rule in policy.rules:
+        if rule.role != "permission" or not rule.actions:
+            raise ValueError(f"each of its rules must be a permission with an action, and {rule.id} is not")
+        if len(request.events) + rule.atom_count > _MOST_EVENTS:
+            raise ValueError(f"it asks for more than the limit of {_MOST_EVENTS} combinations")
+        for picks in product(*(choices or (None,) for _, choices in rule.components)):
+            conditions = [*rule.constraints, *(each for pick in picks if pick for each in pick.refinements)]
+            terms = [pick.terms[0] if pick and pick.terms else None for pick in picks]
+            request.events.append(_record(terms, [each for c in conditions for each in _stated(c)], vocabulary, graph))
+            request.rules.append(rule.id)
+    return request
+
+
+def _state_as_constraints(graph: Graph, node: Node, vocabulary: Vocabulary) -> None:
+    """A request may give a feature as a property, as an event does."""
+    for name in vocabulary.constraints.keys() | vocabulary.standard["feature"]:
+        for value in list(graph.objects(node, name)):
+            constraint = BlankNode()
+            graph.remove(node, name, value)
+            graph.add(node, ODRL + "constraint", constraint)
+            graph.add(constraint, ODRL + "leftOperand", NamedNode(name))
+            graph.add(constraint, ODRL + "operator", NamedNode(ODRL + "eq"))
+            graph.add(constraint, ODRL + "rightOperand", value)
+
+
+def _stated(condition: Condition) -> Iterator[tuple[Scope | None, str, Value]]:
+    if not isinstance(condition, Constraint):
+        if condition.operator in ("and", "andSequence"):
+            yield from (each for operand in condition.operands for each in _stated(operand))
+            return
+    elif condition.operator == "isAllOf" or (condition.operator in ("eq", "isA") and len(condition.operands) == 1):
+        yield from ((condition.scope, condition.left, operand) for operand in condition.operands)
+        return
+    raise ValueError(
+        f"'{condition_words(condition)}' leaves a value open, but a request states its values, with odrl:eq"
+    )
+
+
+def _evaluation_request(graph: Graph, nodes: list[Node], vocabulary: Vocabulary) -> Request:
+    if len(nodes) > 1:
+        raise ValueError("it holds several sotw:EvaluationRequests")
+    _state_as_constraints(graph, node := nodes[0], vocabulary)
+    view = View(graph, Library([graph]))
+    for predicate in sorted(set(graph.predicates(node)) - _ON_EVALUATION):
+        if predicate.startswith((SOTW, OVAL)) or (
+            predicate.startswith((LOCAL, ODRL)) and _LIKE_A_PART.search(predicate)
+        ):
+            known = ", ".join(f"sotw:{name}" for names in _ASKED.values() for name in names)
+            raise ValueError(f"it has the unknown property {predicate}; it may have {known} and sotw:requestParameter")
+    asked = [
+        sorted({_name(view, term) for name in names for term in graph.objects(node, SOTW + name)})
+        for names in _ASKED.values()
+    ]
+    if not asked[0]:
+        raise ValueError("it has no sotw:evaluatedAction or sotw:requestedAction")
+    if len(asked[0]) * len(asked[1]) * len(asked[2]) > _MOST_EVENTS:
+        raise ValueError(f"it asks for more than the limit of {_MOST_EVENTS} combinations")
+    parameters = [
+        each for name in ("requestParameter", "requestParameters") for each in graph.objects(node, SOTW + name)
+    ]
+    stated = [each for parameter in parameters for each in _parameter(view, parameter, vocabulary)]
+    constraints = graph.objects(node, ODRL + "constraint") + graph.objects(node, SOTW + "context")
+    for condition in ConstraintReader(view, "the request", Sharing(1), on_duty=False).read(constraints):
+        stated += _stated(condition)
+    combinations = product(*(list[str | None](names) or [None] for names in asked))
+    return Request([_record(list(terms), stated, vocabulary, graph) for terms in combinations], view.identifier(node))
+
+
+def _name(view: View, term: Term) -> str:
+    values = view.objects(term, RDF + "value") if isinstance(term, BlankNode) else [term]
+    if len(values) != 1 or (name := view.identifier(values[0])) is None:
+        raise ValueError("its action, party or target is a blank node")
+    return name
+
+
+def _parameter(view: View, parameter: Term, vocabulary: Vocabulary) -> Iterator[tuple[Scope | None, str, Value]]:
+    kinds = [kind for kind in view.objects(parameter, RDF + "type") if kind.value in _PARAMETERS]
+    described = view.objects(parameter, SOTW + "describesFeature") or kinds
+    values = view.items(parameter, SOTW + "value", "a parameter") or view.items(parameter, RDF + "value", "a parameter")
+    if len(described) != 1 or isinstance(described[0], BlankNode) or not values:
+        raise ValueError("a sotw:requestParameter needs one sotw:describesFeature, and a sotw:value")
+    name = vocabulary.expand(described[0].value)
+    name = _PARAMETERS.get(name) or iri_of(Literal(name))
+    measured = {c.left for each in vocabulary.constraints.values() for c in each if c.unit == name}
+    if name not in vocabulary.constraints and len(measured) == 1:
+        view.warn("a parameter", f"describes the unit {name}; it is read as {min(measured)}, which has that unit")
+        name = min(measured)
+    for term in values:
+        if isinstance(term, BlankNode):
+            raise ValueError(f"the value of its parameter {name} is a blank node")
+        yield (
+            None,
+            name,
+            Value("iri", term.value) if isinstance(term, NamedNode) else from_literal(term.value, term.datatype.value),
+        )
+
+
+def _record(
+    terms: list[str | None], stated: list[tuple[Scope | None, str, Value]], vocabulary: Vocabulary, graph: Graph
+) -> Record:
+    times = {from_literal(value.lexical, XSD + "dateTime").data for _, name, value in stated if name == DATE_TIME}
+    if len(times) > 1:
+        raise ValueError("it gives more than one time")
+    features: list[Feature] = []
+    # What a request says of its action, it says of the use.
+    plain = {name for scope, name, _ in stated if scope is None}
+    of_the_use = [(None, name, value) for scope, name, value in stated if scope == "action" and name not in plain]
+    for scope, name, value in (*stated, *of_the_use):
+        if name.startswith(OVAL):
+            raise ValueError(f"{name} is not a feature")
+        if name != DATE_TIME:
+            left = named("feature", name, vocabulary)
+            values, remarks = reader_of(left, vocabulary).value(value)
+            features += [feature(scope, left, each) for each in values]
+            graph.warnings += [f"{graph.name}: {left} {remark}" for remark in remarks]
+    action, party, asset = (term and named(scope, term, vocabulary) for scope, term in zip(_ASKED, terms, strict=True))
+    return Record(min(times, default=NO_TIME), "", str(action), party, asset, tuple(features))

@@ -1,0 +1,198 @@
+"""A table's rows to events, column by column: each distinct cell is read once."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Any
+
+from oval_rdf.model import batch
+from oval_rdf.model.batch import Batch, Columns
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.event import Feature, Record, feature, row_id
+from oval_rdf.model.options import ReadOptions, Spelling
+from oval_rdf.model.policy import SCOPES, Scope
+from oval_rdf.model.terms import LOCAL
+from oval_rdf.model.times import parse_instants
+from oval_rdf.model.vocabulary import Vocabulary, fold
+from oval_rdf.read.events.names import named
+from oval_rdf.read.events.roles import (
+    Column,
+    positions,
+    unknown_action_warning,
+    unread_warnings,
+    zone_in_header,
+    zone_position,
+)
+from oval_rdf.read.events.spellings import looks_like_time, time_in_zone
+from oval_rdf.read.events.values import NOTHING, reader_of
+from oval_rdf.read.syntax.rows import lenient_rows, numbered_rows
+
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    separator: str
+    headers: tuple[str, ...]
+    columns: tuple[Column, ...]
+    header_end: int  # the number of the header's last line
+    options: ReadOptions
+
+
+class RowReader:
+    def __init__(self, layout: Layout, vocabulary: Vocabulary) -> None:
+        self._layout = layout
+        self._vocabulary = vocabulary
+        headers, columns, options = layout.headers, layout.columns, layout.options
+        self._where = {role: positions(role, headers, columns) for role in ("time", *SCOPES)}
+        if not self._where["time"]:
+            raise ValueError(
+                "the policy reads the only column that could be the time; settle it with --column NAME=time"
+            )
+        self._spelling = Spelling(options.date_order, options.decimal_mark, doubts_point=layout.separator == ";")
+        self._zone = max(zone_in_header(headers[at]) for at in self._where["time"])
+        self._zone_at = zone_position(headers, options)
+        self._faults: dict[int, str] = {}  # by line
+        self._warnings = list(unread_warnings(layout.name, headers, columns, vocabulary))
+        known = set(map(fold, headers))
+        self._warnings += [
+            f"{layout.name}: has no column {name!r}, which --column names"
+            for name in options.columns
+            if fold(name) not in known
+        ]
+
+    def read(self, text: str, first_line: int, label: str) -> Batch:
+        """`text` holds whole rows."""
+        layout = self._layout
+        by_line = numbered_rows(text, layout.separator, layout.name, first_line)
+        times = self._times(by_line)
+        lines, rows = list(by_line), list(by_line.values())
+        by_aspect: dict[str, batch.Column] = defaultdict(list)
+        meanings: dict[int, dict[str, Sequence[Any]]] = {}  # by column and cell
+        readers = list(self._readers())
+        cells = _by_cell(rows, [at for at, _, _ in readers])
+        for at, aspect, read in readers:
+            meanings[at] = {}
+            for cell, found in cells[at].items():
+                try:
+                    meanings[at][cell] = read(_decoded(cell))
+                except ValueError as error:
+                    column = "" if aspect in SCOPES else f"in the column {layout.headers[at]!r}: "
+                    self._faults.setdefault(lines[found[0]], f"{column}{error}")
+                else:
+                    by_aspect[aspect] += [(value, found) for value in meanings[at][cell]]
+        if self._faults:
+            raise InputError(f"{layout.name} line {min(self._faults)}: {self._faults[min(self._faults)]}")
+        by_header = sorted(range(len(layout.headers)), key=lambda at: fold(layout.headers[at]))
+        term_at = [self._where[scope][0] if self._where[scope] else None for scope in SCOPES]
+        feature_at = [at for at in meanings if at not in term_at]
+
+        def record(index: int) -> Record:
+            row, line = rows[index], lines[index]
+            action, party, asset = [None if at is None else next(iter(meanings[at][row[at]]), None) for at in term_at]
+            features = tuple(chain.from_iterable([meanings[at][row[at]] for at in feature_at]))
+            name = row_id("\x1f".join([row[at] for at in by_header]), label, line)
+            return Record(times[index], name, str(action), party, asset, features, f"{layout.name} line {line}")
+
+        return Batch(Columns(times, dict(by_aspect), record), warnings=list(dict.fromkeys(self._warnings)))
+
+    def _readers(self) -> Iterator[tuple[int, str, Callable[[str], Sequence[Any]]]]:
+        """Each column that is read, the aspect that it gives, and what reads one of its cells."""
+        for scope in SCOPES:
+            yield from ((at, scope, partial(self._terms, scope)) for at in self._where[scope])
+        for at, column in enumerate(self._layout.columns):
+            if column.role == "feature":
+                yield at, column.feature, partial(self._features, at)
+
+    def _times(self, rows: dict[int, list[str]]) -> list[int]:
+        """Leaves only the rows that are events, each as wide as the header, and gives their times."""
+        width, (first, *clock) = len(self._layout.headers), self._where["time"]
+        is_plain = not clock and not self._zone and self._zone_at is None
+        stamps = [row[first] if is_plain and len(row) == width else "" for row in rows.values()]
+        times = []
+        for line, time in zip(list(rows), parse_instants(stamps), strict=True):
+            try:
+                if time is None and not self._is_filler(rows[line]):
+                    rows[line] = self._fitted(rows[line])
+                    time = self._time(rows[line])
+            except ValueError as error:
+                self._faults[line] = str(error)
+            if time is None:
+                del rows[line]
+            else:
+                times.append(time)
+        return times
+
+    def refuse_events_among(self, title: list[str]) -> None:
+        """What stands above the header is passed over only if it is no event."""
+        for line, text in enumerate(title, 1):
+            row = next(lenient_rows([text], self._layout.separator), []) + [""] * len(self._layout.headers)
+            action, stamp = (row[self._where[role][0]].strip() for role in ("action", "time"))
+            if action and looks_like_time(stamp) and (":" in stamp or self._vocabulary.find("action", action)):
+                raise InputError(
+                    f"{self._layout.name} line {line}: looks like an event, but stands above the header; "
+                    "move the header to the top"
+                )
+
+    def _fitted(self, row: list[str]) -> list[str]:
+        width = len(self._layout.headers)
+        if any(cell.strip() for cell in row[width:]):
+            raise ValueError(f"the row has {len(row)} cells, but the header has {width}; is a separator not quoted?")
+        if any(column.role != "ignored" for column in self._layout.columns[len(row) :]):
+            self._warnings.append(
+                f"{self._layout.name}: some rows have fewer cells than the header; the rest count as empty"
+            )
+        return (row + [""] * width)[:width]
+
+    def _is_filler(self, row: list[str]) -> bool:
+        """An empty row, a comment, or the header again."""
+        cells, headers = [cell.strip().lstrip("\ufeff") for cell in row], self._layout.headers
+        is_comment = cells[0].startswith("#") and not any(cells[1:])
+        is_header = not any(cells[len(headers) :]) and tuple(cells + [""] * len(headers))[: len(headers)] == headers
+        return is_comment or is_header or not "".join(cells).strip("\x1a")
+
+    def _time(self, row: list[str]) -> int:
+        stamp = " ".join([row[at] for at in self._where["time"]]).strip()
+        if stamp.lower() in NOTHING:
+            raise ValueError("the row has no time")
+        zone = "" if self._zone_at is None else row[self._zone_at].strip()
+        return time_in_zone(_decoded(stamp), self._zone if zone.lower() in NOTHING else zone, self._layout.options)
+
+    def _terms(self, scope: Scope, cell: str) -> list[str]:
+        if cell.strip().lower() in NOTHING:
+            if scope == "action":
+                raise ValueError("the row has no action")
+            return []
+        iri = named(scope, cell, self._vocabulary)
+        if scope == "action" and iri.startswith(LOCAL) and iri not in self._vocabulary.terms.get(scope, (iri,)):
+            self._warnings.append(unknown_action_warning(self._layout.name, iri))
+        if meant := self._vocabulary.in_other_case(scope, iri):
+            self._warnings.append(f"{self._layout.name}: {iri} is not the policy's {meant}: an IRI's case counts")
+        return [iri]
+
+    def _features(self, at: int, cell: str) -> list[Feature]:
+        layout, column = self._layout, self._layout.columns[at]
+        values, remarks = reader_of(column.feature, self._vocabulary, self._spelling).cell(cell)
+        self._warnings += [f"{layout.name}: the column {layout.headers[at]!r} {remark}" for remark in remarks]
+        return [feature(column.scope, column.feature, value) for value in values]
+
+
+def _by_cell(rows: list[list[str]], columns: Iterable[int]) -> dict[int, dict[str, list[int]]]:
+    """For each of these columns, each cell with the rows that have it."""
+    found: list[tuple[int, dict[str, list[int]]]] = [(at, defaultdict(list)) for at in columns]
+    for index, row in enumerate(rows):
+        for at, with_cell in found:
+            with_cell[row[at]].append(index)
+    return dict(found)
+
+
+def _decoded(cell: str) -> str:
+    """A guess at a code page could turn one name into another, so there is none where the cell matters."""
+    if not cell.isascii() and _UNDECODED.search(cell):
+        shown = cell.encode(errors="surrogateescape").decode(errors="replace")
+        raise ValueError(f"{shown[:200]!r} is not UTF-8; name the file's encoding, for example --encoding cp1252")
+    return cell

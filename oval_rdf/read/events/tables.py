@@ -1,0 +1,107 @@
+"""Tables, as people and spreadsheets save them: finding the header, and cutting the rest into chunks."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+from oval_rdf.model.batch import Batch
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.read.events.chunks import Chunk
+from oval_rdf.read.events.roles import column_of
+from oval_rdf.read.events.rows import Layout, RowReader
+from oval_rdf.read.events.spellings import order_shown_by
+from oval_rdf.read.syntax.rows import lenient_rows, lines_in, rows_of, whole_rows
+from oval_rdf.read.syntax.sources import Source, line_count
+
+_HEADER_LINES = 50
+_MOST_COLUMNS = 10_000
+_SEPARATORS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Rows:
+    layout: Layout
+    text: str
+    first_line: int
+    label: str
+
+    def read(self, vocabulary: Vocabulary) -> Batch:
+        return RowReader(self.layout, vocabulary).read(self.text, self.first_line, self.label)
+
+
+def table_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, size: int) -> Iterator[Chunk]:
+    runs, start = _runs(source, size), ""
+    for run in runs:
+        start += run
+        if start.strip() and line_count(start) >= 4 * _HEADER_LINES:
+            break
+    if not start.strip():
+        return
+    lines = lines_in(start)
+    layout = find_layout(lines[: 4 * _HEADER_LINES], source.name, vocabulary, options)
+    if not options.date_order and date_orders(lines[layout.header_end : 4 * _HEADER_LINES], layout):
+        layout = _with_date_order(source, layout)
+    pending, line = "", layout.header_end + 1
+    firsts = ("".join(lines[at : at + size]) for at in range(layout.header_end, len(lines), size))
+    for run in chain(firsts, runs):
+        pending += run
+        if end := whole_rows(pending, layout.separator):
+            text, pending = pending[:end], pending[end:]
+            yield Rows(layout, text, line, source.label)
+            line += line_count(text)
+    if pending:
+        yield Rows(layout, pending, line, source.label)
+
+
+def _runs(source: Source, size: int) -> Iterator[str]:
+    return (run.decode("utf-8", "surrogateescape") for run in source.runs_of_lines(size))
+
+
+def find_layout(lines: list[str], name: str, vocabulary: Vocabulary, options: ReadOptions) -> Layout:
+    """The header is the first row that names a time and an action; a title may stand above it."""
+    declared = re.fullmatch(r'"?sep=([^\s"]|\t)"?\s*', lines[0], re.IGNORECASE) if lines else None
+    best: tuple[int, int, set[str]] = (0, 1, set())
+    for start in range(min(len(lines), _HEADER_LINES)):
+        for separator in declared[1] if declared else _SEPARATORS:
+            try:
+                rows = rows_of(lines[start : start + 5], separator, strict=False)
+                headers = tuple(cell.strip().lstrip("#\ufeff").strip() for cell in next(rows, ()))
+                roles = {column_of(each, Vocabulary(keep_all=False), options).role for each in headers[:_MOST_COLUMNS]}
+                if {"time", "action"} <= roles:
+                    if len(lines) == 1 and re.search(r"\d{4}-\d\d-\d\d[T ]\d\d:", lines[0]):
+                        raise ValueError("the header runs on into the rows; the line breaks have been lost")
+                    columns = tuple(column_of(header, vocabulary, options) for header in headers)
+                    layout = Layout(name, separator, headers, columns, start + rows.line_num, options)
+                    RowReader(layout, vocabulary).refuse_events_among(lines[:start])
+                    return layout
+            except csv.Error:
+                continue
+            except ValueError as error:
+                raise InputError(f"{name} line {start + 1}: {error}") from None
+            best = max(best, (len(roles - {"ignored"}), -start, roles), key=lambda each: each[:2])
+    lacking = " or the ".join(role for role in ("time", "action") if role not in best[2])
+    raise InputError(
+        f"{name} line {max(1 - best[1], 1)}: is not RDF, and as a table it has no header that names the {lacking}; "
+        "--column NAME=time and --column NAME=action say which columns those are"
+    )
+
+
+def date_orders(lines: Iterable[str], layout: Layout) -> set[str]:
+    read = [position for position, column in enumerate(layout.columns) if column.role in ("time", "feature")]
+    cells = (row[at].strip() for row in lenient_rows(lines, layout.separator) for at in read if at < len(row))
+    return set(filter(None, map(order_shown_by, cells)))
+
+
+def _with_date_order(source: Source, layout: Layout) -> Layout:
+    """A 25/03/2026 anywhere in the file settles its 01/02/2026."""
+    lines = chain.from_iterable(map(lines_in, _runs(source, 10_000)))
+    orders = date_orders(lines, layout) - {"either"}
+    if len(orders) > 1:
+        raise InputError(
+            f"{source.name}: some dates have the day first, and some the month; --date-order finds the odd ones"
+        )
+    return replace(layout, options=replace(layout.options, date_order=orders.pop())) if orders else layout  # type: ignore[arg-type]

@@ -1,0 +1,222 @@
+"""The one reader of values. Words in a cell, in JSON, in RDF, in an `Event` or after `--feature` all come here.
+
+Words have no datatype, so they are read as the kind of the operands that they will be compared with.
+"""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from oval_rdf.model.errors import AmbiguousError
+from oval_rdf.model.options import Spelling
+from oval_rdf.model.terms import local_name, spells_iri
+from oval_rdf.model.values import CLOCK, SHORT_NUMBER, Value, from_literal, from_text, is_text_type, number
+from oval_rdf.model.vocabulary import Vocabulary, fold, only_one, short_names
+from oval_rdf.read.events.names import refuse_too_long, valid_iri
+from oval_rdf.read.events.spellings import spelled_clock, spelled_number, spelled_time
+
+NOTHING = frozenset({"", "null", "\\n", "n/a", "#n/a", "nan"})
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+_NO_AMOUNT = frozenset({"-", "na", "none", "nil"})
+_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True) | dict.fromkeys(
+    ("false", "f", "no", "n", "off", "0"), False
+)
+_CANONICAL_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}|-?(?:0|[1-9]\d{0,17})\.\d{0,17}[1-9]", re.ASCII)
+_WITH_UNIT = re.compile(
+    r"(?:(?P<before>[$€£¥]|[A-Z]{3} ) ?)?(?P<amount>[+\-\u2212]?[\d.,' \u00a0\u202f]*\d) ?"
+    r"(?P<after>[^\W\d_][\w/²³ ]*|[%$€£¥°].{0,2})?"
+)
+_SPREADSHEET_ERROR = re.compile(r"#(?:VALUE!|REF!|DIV/0!|NUM!|NULL!|NAME\?|#{2,})|Err:\d{3}")
+_NEARLY_A_NUMBER = re.compile(r"[A-Za-z.~<>=' ]{1,8}\d[\d.,]*[A-Za-z ]{0,8}")
+_EXAMPLES = {"boolean": "true", "duration": "PT90M", "number": "1234.5", "time": "2026-03-01T12:00:00Z"}
+_SET_OPERATORS = ("isAllOf", "isAnyOf", "isNoneOf", "hasPart", "isPartOf")
+_LONGEST_SPELLING = 1000  # longer words spell no number, time or name
+
+
+class Reading(NamedTuple):
+    values: tuple[Value, ...]
+    remarks: tuple[str, ...] = ()  # what to warn of, each to follow the name of the column or feature
+
+
+def reader_of(feature: str, vocabulary: Vocabulary, spelling: Spelling | None = None) -> "ValueReader":
+    """`spelling` is a table's own, where the table shows it."""
+    key = (feature if feature in vocabulary.constraints else "", spelling or vocabulary.spelling)
+    if key not in vocabulary.readers:
+        vocabulary.readers[key] = ValueReader(key[0], vocabulary, key[1])
+    reader: ValueReader = vocabulary.readers[key]
+    return reader
+
+
+class ValueReader:
+    """Reads the values of one feature. Its methods raise ValueError."""
+
+    def __init__(self, feature: str, vocabulary: Vocabulary, spelling: Spelling) -> None:
+        constraints = vocabulary.constraints.get(feature, ())
+        operands = {operand for each in constraints for operand in each.operands}
+        self._feature = feature
+        self._vocabulary = vocabulary
+        self._spelling = spelling
+        self._kinds = {"number" if operand.as_number is not None else operand.sort for operand in operands}
+        self._only_amounts = bool(operands) and all(operand.kind not in ("text", "iri") for operand in operands)
+        has_plain_points = not spelling.doubts_point and spelling.decimal_mark != ","
+        self._only_plain_numbers = self._only_amounts and self._kinds == {"number"} and has_plain_points
+        self._takes_sets = self._only_amounts or any(each.operator in _SET_OPERATORS for each in constraints)
+        self._texts = {operand.data for operand in operands if operand.kind == "text"}
+        self._lookalikes = {fold(text): text for text in sorted(self._texts)}
+        self._versions: dict[object, set[str]] = {}  # texts that a rule asks for exactly, by the number that they spell
+        for operand in (operand for each in constraints if not each.orders for operand in each.operands):
+            if operand.sort == "numeral":
+                self._versions.setdefault(operand.as_number, set()).add(operand.data)
+        self._iris = vocabulary.related.get(feature, frozenset())
+        self._iris_by_name: dict[str, list[str]] = {}
+        for iri in self._iris:
+            for name in short_names(iri):
+                self._iris_by_name.setdefault(fold(name), []).append(iri)
+        # What words may be, if the operands call for it. The first that fits has them.
+        cases = (
+            ("boolean" in self._kinds, self._as_boolean),
+            ("time" in self._kinds, self._as_time),
+            ("number" in self._kinds, self._as_number),
+            (any(map(CLOCK.fullmatch, self._texts)), self._as_time_of_day),
+            (bool(self._iris), self._as_iri),
+        )
+        self._cases: list[Callable[[str], Reading | None]] = [case for applies, case in cases if applies]
+
+    def literal(self, lexical: str, datatype: str | None) -> Reading:
+        return self.text(lexical) if is_text_type(datatype) else Reading((from_literal(lexical, datatype),))
+
+    def value(self, given: Value) -> Reading:
+        return self.text(given.data) if given.kind == "text" else Reading((given,))
+
+    def text(self, words: str) -> Reading:
+        """Reads words from a syntax that has other types too, so that they are declared as text.
+
+        Such words stand as they are if they can be compared so already, and also if they cannot be read at all.
+        """
+        refuse_too_long(words)
+        is_numeral = "number" in self._kinds and SHORT_NUMBER.fullmatch(words)
+        if not self._kinds or is_numeral or words in self._texts:
+            return Reading((from_text(words),))
+        try:
+            return self.cell(words)
+        except AmbiguousError:
+            raise
+        except ValueError as error:
+            return Reading((Value("text", words),), (f"holds what is compared as text, since {str(error)[:200]}",))
+
+    def cell(self, words: str) -> Reading:
+        if self._only_plain_numbers and SHORT_NUMBER.fullmatch(words):
+            return Reading((number(words),))
+        refuse_too_long(words)
+        words = self._bare(words)
+        if words not in self._texts:
+            if words.lower() in NOTHING or (self._only_amounts and words.lower() in _NO_AMOUNT):
+                return Reading(())
+            if self._kinds and _SPREADSHEET_ERROR.fullmatch(words):
+                raise ValueError(f"{words!r} is a spreadsheet's error, not a value; correct the cell or empty it")
+            if (members := self._members(words)) is not None:
+                readings = [self.cell(member) for member in dict.fromkeys(members)]
+                values = tuple(value for each in readings for value in each.values)
+                return Reading(values, tuple(remark for each in readings for remark in each.remarks))
+        if not self._kinds:
+            return Reading((_by_its_look(words),))
+        for case in self._cases if len(words) <= _LONGEST_SPELLING else ():
+            if reading := case(words):
+                return reading
+        return self._as_it_stands(words)
+
+    def _bare(self, words: str) -> str:
+        """Without spaces around, and without the mark by which a spreadsheet keeps text from being a formula."""
+        words = words.strip()
+        is_marked = words[:1] == "'" and words[1:].startswith(FORMULA_MARKS) and words not in self._texts
+        return words[1:] if is_marked else words
+
+    def _members(self, words: str) -> list[str] | None:
+        """None unless the words list several values."""
+        if words in self._iris:
+            return None
+        if self._takes_sets and words[0] + words[-1] in ("[]", "{}"):
+            return [member.strip().strip("\"'[]{}") for member in words[1:-1].split(",")]
+        # A comma may be part of a number or a date.
+        members = re.split("[|;]" if self._kinds & {"number", "time"} else "[|;,]", words)
+        if len(members) == 1:
+            return None
+        names_several = self._kinds == {"iri"} and not self._as_iri(words) and any(map(self._as_iri, members))
+        return members if self._takes_sets or names_several else None
+
+    def _as_boolean(self, words: str) -> Reading | None:
+        if words.lower() not in _BOOLEANS or ("number" in self._kinds and words.isdigit()):
+            return None
+        return Reading((Value("boolean", _BOOLEANS[words.lower()]),))
+
+    def _as_time(self, words: str) -> Reading | None:
+        instant = spelled_time(words, self._spelling.date_order)
+        return None if instant is None else Reading((Value("time", instant),))
+
+    def _as_time_of_day(self, words: str) -> Reading | None:
+        clock = spelled_clock(words)
+        return None if clock is None else Reading((Value("text", clock),))
+
+    def _as_iri(self, words: str) -> Reading | None:
+        """The IRI, of those that the policy relates this feature to, that the words are short for."""
+        if (words := words.strip()) in self._texts:
+            return None
+        iri: str | None = self._vocabulary.expand(words)
+        if iri not in self._iris:
+            iri = only_one(words, self._iris_by_name.get(fold(words), ()), local_name(self._feature))
+        return Reading((Value("iri", iri),)) if iri else None
+
+    def _as_number(self, words: str) -> Reading | None:
+        try:
+            amount = self._amount(words)
+        except ValueError as error:
+            if self._only_amounts or isinstance(error, AmbiguousError):
+                raise
+            return None  # beside text operands, such as versions, 1.2.3 is simply text
+        if amount is None:
+            return self._with_unit(words) if self._only_amounts else None
+        # As a number, 1.1 would equal the version "1.10".
+        is_other_version = self._versions.get(amount.data, {words}) != {words}
+        return Reading((Value("text", words) if is_other_version else amount,))
+
+    def _amount(self, words: str) -> Value | None:
+        doubts_point = self._spelling.doubts_point and words not in self._texts
+        digits = spelled_number(words, self._spelling.decimal_mark, doubts_point=doubts_point)
+        return None if digits is None else number(digits)
+
+    def _with_unit(self, words: str) -> Reading | None:
+        found = _WITH_UNIT.fullmatch(words)
+        if not found or (found["before"] and found["after"]) or not (amount := self._amount(found["amount"])):
+            return None
+        unit = (found["before"] or found["after"] or "").strip()
+        return Reading(
+            (amount,), (f"gives the unit {unit!r}; units are not converted, so only the number is compared",)
+        )
+
+    def _as_it_stands(self, words: str) -> Reading:
+        value = from_text(words)
+        if value.kind != "text" or words in self._texts:
+            return Reading((value,))
+        if self._only_amounts and (
+            self._kinds == {"boolean"} or words[0].isdigit() or _NEARLY_A_NUMBER.fullmatch(words)
+        ):
+            kind = min(self._kinds)
+            raise ValueError(f"{words[:200]!r} is not a {kind} such as {_EXAMPLES[kind]}")
+        if len(words) <= _LONGEST_SPELLING and (meant := self._lookalikes.get(fold(words))):
+            remark = f"holds {words!r}, which does not equal the policy's {meant!r}: text is compared exactly"
+            return Reading((value,), (remark,))
+        return Reading((value,))
+
+
+def _by_its_look(words: str) -> Value:
+    """No rule reads the column. Only what loses nothing is converted: 007 and 1.10 stay text."""
+    if _CANONICAL_NUMBER.fullmatch(words):
+        return number(words)
+    if words in ("true", "false"):
+        return Value("boolean", words == "true")
+    if words.startswith(("http://", "https://", "urn:")) and spells_iri(words):
+        try:
+            return Value("iri", valid_iri(words))
+        except ValueError:
+            pass
+    return from_text(words)

@@ -1,0 +1,95 @@
+"""Graphs to knowledge, with ODRL's own terms and, on request, the OWL 2 RL closure."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import chain
+
+from pyoxigraph import BlankNode, NamedNode, RdfFormat, parse
+
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.knowledge import Knowledge
+from oval_rdf.model.options import Semantics
+from oval_rdf.model.terms import DCT, ODRL, REPORT, SOTW
+from oval_rdf.model.times import format_instant
+from oval_rdf.model.values import Value, from_literal
+from oval_rdf.read.syntax.graph import Graph, Statement, Term
+from oval_rdf.resources import resource_text
+
+# How the SolidLab evaluator's states of the world name the present.
+CURRENT_TIME = "http://example.com/request/currentTime"
+_OF_CONSTRAINTS = {ODRL + name for name in ("constraint", "refinement", "leftOperand", "operator", "rightOperand")}
+
+
+def odrl_statements() -> tuple[Statement, ...]:
+    return _built_in("odrl-terms")
+
+
+def action_map() -> tuple[Statement, ...]:
+    return _built_in("action-map")
+
+
+@cache
+def _built_in(name: str) -> tuple[Statement, ...]:
+    quads = parse(resource_text(f"vocab/{name}.ttl"), RdfFormat.TURTLE)
+    return tuple((NamedNode(q.subject.value), q.predicate.value, NamedNode(q.object.value)) for q in quads)
+
+
+def known_statements(graphs: Sequence[Graph], semantics: Semantics, *, whole: bool) -> list[Statement]:
+    """Unless `whole`, the statements that make up constraints are left out. No rule asks the knowledge for them."""
+    predicates = ((graph, each) for graph in graphs for each in graph.all_predicates())
+    given = [(s, p, o) for graph, p in predicates if whole or p not in _OF_CONSTRAINTS for s, o in graph.pairs(p)]
+    terms = [term for subject, _, value in given for term in (subject, value)]
+    terms += [value for graph in graphs for _, value in graph.pairs(ODRL + "rightOperand")]
+    mentioned = {mode for mode, _, _ in action_map()}.intersection(terms)
+    statements = [*odrl_statements(), *(each for each in action_map() if each[0] in mentioned), *given]
+    if semantics.reasoning != "owl-rl":
+        return statements
+    from oval_rdf.read.policy.owl import closure
+
+    return closure(statements, ", ".join(graph.name for graph in graphs))
+
+
+def read_knowledge(statements: Iterable[Statement], semantics: Semantics, pods: tuple[str, ...] = ()) -> Knowledge:
+    found: dict[str, dict[str, dict[Value, None]]] = {}
+    for subject, predicate, term in statements:
+        found.setdefault(predicate, {}).setdefault(_value(subject).data, {})[_value(term)] = None
+    frozen = {predicate: {s: tuple(values) for s, values in about.items()} for predicate, about in found.items()}
+    return Knowledge(frozen, reasons=semantics.reasoning != "none", pods=pods)
+
+
+def _value(term: Term) -> Value:
+    if isinstance(term, NamedNode):
+        return Value("iri", term.value)
+    if isinstance(term, BlankNode):
+        return Value("iri", str(term))
+    try:
+        return from_literal(term.value, term.datatype.value)
+    except ValueError:
+        # Most knowledge is never read. Should a refinement order this text, the result warns of it.
+        return Value("text", term.value)
+
+
+def duty_reports(knowledge: Knowledge) -> dict[str, tuple[str, str]]:
+    """For each duty that the knowledge reports on: that report and its deontic state. A violation wins."""
+    reports: dict[str, tuple[str, str]] = {}
+    for report, states in sorted(knowledge.about(REPORT + "deonticState").items()):
+        for rule in knowledge.about(REPORT + "rule").get(report, ()):
+            for state in states:
+                if rule.data not in reports or state.data == REPORT + "Violated":
+                    reports[rule.data] = (report, state.data)
+    return reports
+
+
+def stated_time(knowledge: Knowledge) -> int | None:
+    """The current time, if a state of the world gives one."""
+    issued = knowledge.about(DCT + "issued")
+    stated = list(issued.get(CURRENT_TIME, ()))
+    for value in chain.from_iterable(knowledge.about(SOTW + "currentTime").values()):
+        stated += issued.get(value.data, ()) if value.kind == "iri" else [value]
+    if unreadable := [value for value in stated if value.kind not in ("time", "day")]:
+        raise InputError(f"the knowledge gives {unreadable[0].lexical!r} as the current time, which is not a time")
+    instants = sorted({value.data for value in stated})
+    if len(instants) > 1:
+        times = " and ".join(map(format_instant, instants[:2]))
+        raise InputError(f"the knowledge gives both {times} as the current time; settle it with --at")
+    return instants[0] if instants else None

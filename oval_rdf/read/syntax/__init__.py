@@ -1,0 +1,1 @@
+"""Bytes to statements or rows. It knows no ODRL."""

@@ -1,0 +1,65 @@
+"""A small mutable RDF graph, indexed by subject, for the documents that are read whole."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from sys import intern
+from typing import TypeAlias
+
+from pyoxigraph import BlankNode, Literal, NamedNode
+
+Node: TypeAlias = NamedNode | BlankNode
+Term: TypeAlias = NamedNode | BlankNode | Literal
+Statement: TypeAlias = tuple[Node, str, Term]  # the predicate is its IRI
+
+
+class Graph:
+    def __init__(self, name: str, statements: Iterable[Statement] = ()) -> None:
+        self.name = name  # as messages call it
+        self.prefixes: dict[str, str] = {}
+        self.vocabularies: set[str] = set()  # where JSON-LD's @vocab has put undefined terms
+        self.warnings: list[str] = []  # what was repaired while reading
+        self._index: dict[Term, dict[str, dict[Term, None]]] = {}
+        self._holders: dict[str, list[tuple[Node, dict[Term, None]]]] = {}  # the same values, by predicate
+        for statement in statements:
+            self.add(*statement)
+
+    def add(self, subject: Node, predicate: str, value: Term) -> None:
+        properties = self._index.setdefault(subject, {})
+        if predicate not in properties:
+            predicate = intern(predicate)
+            properties[predicate] = {}
+            self._holders.setdefault(predicate, []).append((subject, properties[predicate]))
+        properties[predicate][value] = None
+
+    def remove(self, subject: Node, predicate: str, value: Term) -> None:
+        properties = self._index[subject]
+        del properties[predicate][value]
+        if not properties[predicate]:
+            del properties[predicate]
+
+    def about(self, subject: Term) -> Mapping[str, Collection[Term]]:
+        return self._index.get(subject, {})
+
+    def objects(self, subject: Term, predicate: str) -> list[Term]:
+        return list(self.about(subject).get(predicate, ()))
+
+    def predicates(self, subject: Term) -> list[str]:
+        return list(self._index.get(subject, ()))
+
+    def all_predicates(self) -> list[str]:
+        return [predicate for predicate, holders in self._holders.items() if any(values for _, values in holders)]
+
+    def subjects(self) -> list[Node]:
+        return [subject for subject in self._index if not isinstance(subject, Literal)]
+
+    def pairs(self, predicate: str) -> list[tuple[Node, Term]]:
+        """The subject and object of each statement with this predicate."""
+        return [(subject, value) for subject, values in self._holders.get(predicate, ()) for value in values]
+
+    def __iter__(self) -> Iterator[Statement]:
+        for subject, properties in list(self._index.items()):
+            for predicate, values in properties.items():
+                for value in values:
+                    yield subject, predicate, value  # type: ignore[misc]
+
+    def __bool__(self) -> bool:
+        return any(self._index.values())

@@ -1,0 +1,106 @@
+"""A decision with its reasons and warnings in words. Each part is worked out when it is first asked for."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from oval_rdf.ledger import judgement
+from oval_rdf.ledger.counts import candidates_of
+from oval_rdf.ledger.tallies import events_in
+from oval_rdf.ledger.trial import Decision, Trial
+from oval_rdf.match.premises import Examiner, Premises
+from oval_rdf.match.program import Program
+from oval_rdf.model.event import Record
+from oval_rdf.model.matches import Match
+from oval_rdf.model.result import Debt, Reason, Violation
+from oval_rdf.model.wording import deed_words, listing, plural, rule_mention
+from oval_rdf.read.events.requests import Request
+from oval_rdf.report.explanations import why_unpermitted, why_violated, worded_debt, worded_violations
+from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.report.warnings import request_warnings
+
+
+class ExplainedDecision:
+    def __init__(self, program: Program, request: Request, decision: Decision, notes: tuple[str, ...]) -> None:
+        """`notes` are warnings from reading."""
+        self.program = program
+        self.request = request
+        self.decision = decision
+        self.permitted = decision.permitted
+        self._notes = notes
+
+    @cached_property
+    def reasons(self) -> list[Reason]:
+        decision = self.decision
+        if self.permitted:
+            return list(dict.fromkeys(reason for trial in decision.singly for reason in self._grounds(trial)))
+        failed = [trial for trial in decision.singly if not decision.passes(trial)] or [decision.jointly]
+        reasons = [reason for trial in failed for reason in self._objections(trial)]
+        return list(dict.fromkeys(reasons)) or [self._invalid_history()]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        records = [trial.events[0].record for trial in self.decision.singly]
+        return list(dict.fromkeys([*self._notes, *self.request.warnings, *request_warnings(self.program, records)]))
+
+    def premises(self, trial: Trial) -> Iterator[Premises]:
+        """For each permission and prohibition."""
+        record = trial.events[0].record
+        examiner = Examiner(self.program, [record])
+        for number, rule in enumerate(self.program.rules):
+            if not rule.is_duty:
+                (premises,) = examiner.premises(number, [record])
+                premises.count = self._count(trial, number)
+                yield premises
+
+    def _count(self, trial: Trial, number: int) -> int:
+        own = (match for event in trial.events for match in event.matches if match.rule == number)
+        return events_in(candidates_of(next(own, Match(number))), self.decision.history.tallies) + len(trial.events)
+
+    def _grounds(self, trial: Trial) -> Iterator[Reason]:
+        program, deed = self.program, _request_words(trial.events[0].record)
+        rules = [program.rules[number] for number in trial.matched_rules()]
+        permissions = [rule for rule in rules if rule.role == "permission"]
+        served = [rule for rule in rules if rule.is_duty and program.semantics.permit_duties]
+        for rule in permissions or served:
+            verb = "is permitted by" if permissions else "needs no permission, since it serves"
+            yield Reason(kind="permitted", rule=rule.id, message=f"{deed} {verb} {rule_mention(rule)}.")
+        if not permissions and not served:
+            yield Reason(kind="permitted", rule=None, message=f"{deed} is not prohibited, and the behaviour is open.")
+
+    def _objections(self, trial: Trial) -> Iterator[Reason]:
+        rules, own = self.program.rules, {event.record.id: event.record for event in trial.events}
+        for violation in sorted(trial.violations):
+            if violation.event in own:
+                yield self._objection(trial, violation, own[violation.event])
+            else:
+                (worded,) = worded_violations(self.program, [violation])
+                message = f"the request would shift the counts, so that {worded.message}"
+                yield Reason(kind=violation.kind, rule=worded.rule, message=message)
+        deeds = listing([_request_words(record) for record in own.values()], "and")
+        for debt in self.decision.debts(trial):
+            top = rules[rules.top[debt.rule]]
+            if top.role == "prohibition":
+                yield Reason(kind="prohibited", rule=top.id, message=f"{deeds} is prohibited by {rule_mention(top)}.")
+            due = worded_debt(rules, debt)
+            yield Reason(kind=due.kind, rule=due.rule, message=f"after {deeds}, {due.message}")
+
+    def _objection(self, trial: Trial, violation: judgement.Violation, record: Record) -> Reason:
+        if violation.kind == "unpermitted":
+            nearest, cause = why_unpermitted(self.program, [record], lambda n: self._count(trial, n))[record.id]
+            rule = nearest.id if nearest else None
+        else:
+            rule, cause = self.program.rules[violation.rule].id, why_violated(self.program, violation)
+        return Reason(kind=violation.kind, rule=rule, message=f"{_request_words(record)} {cause}")
+
+    def _invalid_history(self) -> Reason:
+        after = ExplainedVerdict(self.program, self.decision.jointly.state, self.decision.time)
+        examples: list[Violation | Debt] = [*after.violations, *after.pending]
+        message = (
+            f"the history must be valid too, but it has {plural(after.violation_count, 'violation')} and "
+            f"{plural(len(after.pending), 'debt')}" + (f". The first: {examples[0].message}" if examples else ".")
+        )
+        return Reason(kind="history", rule=examples[0].rule if examples else None, message=message)
+
+
+def _request_words(record: Record) -> str:
+    return f"the request ({deed_words(record)})"

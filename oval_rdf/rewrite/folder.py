@@ -1,0 +1,185 @@
+"""A folder of compiled queries, with a manifest that tells which of them a user has edited. Format version 1."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyoxigraph import NamedNode
+
+from oval_rdf.model.canonical import policy_fingerprint
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.model.policy import PolicySet, Rule
+from oval_rdf.model.rules import Rules
+from oval_rdf.model.terms import MINTED, OVAL, digest, local_name
+from oval_rdf.read.syntax.graph import Graph, Term
+from oval_rdf.read.syntax.rdf import read_graph
+from oval_rdf.read.syntax.sources import Source
+from oval_rdf.read.syntax.sparql import selected_variables
+from oval_rdf.rewrite.conditions import Setting
+from oval_rdf.rewrite.rules import rule_query
+from oval_rdf.rewrite.shacl import policy_shapes
+from oval_rdf.rewrite.standalone import standalone_queries
+from oval_rdf.rewrite.terms import Namespaces
+from oval_rdf.write.files import save
+from oval_rdf.write.graphs import describe, serialized, text
+
+MANIFEST = "manifest.ttl"
+_VERSION = 1
+_ROOT = MINTED + "manifest"
+_SAFE_PATH = re.compile(r"(?:rules/)?[a-z0-9][a-z0-9.-]*")
+
+
+@dataclass(frozen=True)
+class _Entry:
+    checksum: str  # of the file as it was generated
+    rule_key: str | None
+    expansion: str | None  # of what the knowledge and the options put into the rule's query
+
+
+def rule_files(rules: tuple[Rule, ...]) -> list[str]:
+    """A rule's file is named after it alone, unless another has the same name."""
+
+    def stem(rule: Rule) -> str:
+        words = [local_name(rule.id)]
+        if rule.id.startswith(MINTED):
+            words = [local_name(c[0].terms[0])[:24] for _, c in rule.components if c and c[0].terms] + [rule.id[-6:]]
+        name = re.sub("[^a-z0-9]+", "-", "-".join(words).lower())[:80].strip("-")
+        return name if name.startswith(rule.role) else f"{rule.role}-{name or rule.key[:6]}"
+
+    stems = [stem(rule) for rule in rules]
+    taken = Counter(stems)
+    return [
+        f"rules/{name}{f'-{rule.key}' if taken[name] > 1 else ''}.rq" for name, rule in zip(stems, rules, strict=True)
+    ]
+
+
+def folder_files(in_force: Rules, setting: Setting, clock: int | None) -> dict[str, str]:
+    """The text of each file, by its path in the folder."""
+    policies = in_force.policies
+    blocked = {in_force[duty].id for duty in in_force.blocked}
+    rules = dict(zip(rule_files(policies.rules), policies.rules, strict=True))
+    files = {path: rule_query(rules[path], setting, in_force.parent_of(n)).text for n, path in enumerate(rules)}
+    files |= standalone_queries(policies, setting, blocked, clock)
+    files["shapes.ttl"] = policy_shapes(policies, setting, blocked)
+    manifest = Graph(MANIFEST)
+    about = {
+        OVAL + "formatVersion": _VERSION,
+        OVAL + "fingerprint": text(policy_fingerprint(policies)),
+        OVAL + "policy": [policy.id for policy in policies.policies],
+        OVAL + "file": [f"{_ROOT}:{path}" for path in files],
+    }
+    describe(manifest, _ROOT, OVAL + "Manifest", about)
+    for path, content in files.items():
+        node = describe(
+            manifest, f"{_ROOT}:{path}", None, {OVAL + "path": text(path), OVAL + "checksum": text(_checksum(content))}
+        )
+        if rule := rules.get(path):
+            about = {
+                OVAL + "rule": rule.id,
+                OVAL + "ruleKey": text(rule.key),
+                OVAL + "expansion": text(_expansion(rule, setting)),
+            }
+            describe(manifest, node, None, about)
+    return files | {MANIFEST: serialized(manifest, "turtle")}
+
+
+def _checksum(content: str) -> str:
+    return digest(content.replace("\r\n", "\n").strip(), 16)
+
+
+def _expansion(rule: Rule, setting: Setting) -> str:
+    query = rule_query(rule, Setting(setting.knowledge, setting.semantics, Namespaces({}))).text
+    return digest(" ".join(line for line in query.split("\n") if not line.lstrip().startswith("#")))
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return Source(str(path), path).read().decode()
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: is not UTF-8, at byte {error.start}") from None
+
+
+def _read_manifest(directory: Path) -> tuple[str, dict[str, _Entry]]:
+    path = directory / MANIFEST
+    if not path.is_file():
+        raise InputError(f"{directory}: has no {MANIFEST}, so it is not a folder that 'oval-rdf compile' wrote")
+    graph, root = read_graph(Source(str(path), path), ReadOptions()), NamedNode(_ROOT)
+
+    def value(node: Term, name: str) -> str | None:
+        return next((term.value for term in graph.objects(node, OVAL + name)), None)
+
+    version, fingerprint = value(root, "formatVersion"), value(root, "fingerprint")
+    if version and version != str(_VERSION):
+        raise InputError(f"{path}: has format version {version}, from a newer oval-rdf; this one reads {_VERSION}")
+    entries = {
+        value(node, "path") or "": _Entry(
+            value(node, "checksum") or "", value(node, "ruleKey"), value(node, "expansion")
+        )
+        for node in graph.objects(root, OVAL + "file")
+    }
+    if not version or not fingerprint or not all(map(_SAFE_PATH.fullmatch, entries)):
+        raise InputError(f"{path}: is damaged; compile into a new folder, and copy your edits there")
+    return fingerprint, entries
+
+
+def write_folder(directory: Path, files: dict[str, str], *, force: bool) -> None:
+    try:
+        entries = _read_manifest(directory)[1] if (directory / MANIFEST).exists() else {}
+    except InputError:
+        if not force:
+            raise
+        entries = {}
+    edited = [
+        path
+        for path in sorted({*entries, *files} - {MANIFEST})
+        if (directory / path).exists()
+        and _checksum((directory / path).read_text("utf-8-sig", "replace"))
+        not in (entries[path].checksum if path in entries else None, _checksum(files.get(path, "")))
+    ]
+    if edited and not force:
+        raise InputError(
+            f"{directory}: nothing was written: {', '.join(edited)} would lose edits; --force overwrites them"
+        )
+    (directory / "rules").mkdir(parents=True, exist_ok=True)
+    for path in entries.keys() - files.keys():
+        (directory / path).unlink(missing_ok=True)
+    for path, content in files.items():
+        if path == MANIFEST:
+            save(directory / path, [content.encode()])
+        else:
+            (directory / path).write_bytes(content.encode())
+
+
+def edited_queries(
+    directory: Path, policies: PolicySet, setting: Setting
+) -> tuple[dict[str, tuple[str, str]], list[str]]:
+    """By rule key, the name and text of each edited query; and warnings."""
+    fingerprint, entries = _read_manifest(directory)
+    rules = {rule.key: rule for rule in policies.rules}
+    if fingerprint != policy_fingerprint(policies):
+        raise InputError(f"{directory}: was compiled from another policy, or another version of it; compile it again")
+    if {entry.rule_key for entry in entries.values()} - {None} != set(rules):
+        raise InputError(f"{directory / MANIFEST}: is damaged: it does not list the policy's rules")
+    for stray in sorted((directory / "rules").glob("[!.]*.rq")):
+        if f"rules/{stray.name}" not in entries:
+            raise InputError(
+                f"{stray}: belongs to no rule in {MANIFEST}, so it would never run; edit a rule's own file"
+            )
+    edits, warnings = {}, []
+    for name, entry in sorted(entries.items()):
+        path = directory / name
+        if not (entry.rule_key or path.exists()) or _checksum(content := _text_of(path)) == entry.checksum:
+            continue
+        if not entry.rule_key:
+            warnings.append(f"{path} is edited, but only the queries under rules/ are run")
+            continue
+        if "event" not in selected_variables(content, str(path)):
+            raise InputError(f"{path}: does not select ?event, so it cannot say which events match")
+        if entry.expansion != _expansion(rules[entry.rule_key], setting):
+            warnings.append(
+                f"{path} was compiled with other knowledge or options; the terms that it lists may be stale"
+            )
+        edits[entry.rule_key] = (str(path), content.replace("\r\n", "\n"))
+    return edits, warnings

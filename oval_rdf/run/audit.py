@@ -1,0 +1,86 @@
+"""An audit: a whole log to its judgement, from chunks or from the store that holds it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple
+
+from oval_rdf.ledger.judge import judge
+from oval_rdf.ledger.judgement import Judgement
+from oval_rdf.match.program import Program
+from oval_rdf.read.events.chunks import Ready, ScatteredError
+from oval_rdf.read.events.logs import Log, ready_chunks
+from oval_rdf.run.chunks import Window
+from oval_rdf.run.merger import Merger
+from oval_rdf.run.processes import judge_chunks
+
+if TYPE_CHECKING:
+    from oval_rdf.match.in_store.stores import LogStore
+
+Progress = Callable[[int, float], None]  # is told the events so far, and the share of the log that has been read
+
+
+class Workers(NamedTuple):
+    jobs: int | None  # processes on this machine
+    scheduler: object  # or a Dask cluster
+
+
+@contextmanager
+def merged_chunks(
+    program: Program, log: Log, workers: Workers, window: Window | None = None, progress: Progress | None = None
+) -> Iterator[Merger]:
+    """A log is read piece by piece, and again as a whole if its events turn out to be scattered."""
+    size, tell = program.tuning.chunk_events, progress or (lambda events, share: None)
+    if not program.edits.queries:
+        with Merger(program) as merger:
+            try:
+                if workers.scheduler is None:
+                    for result in judge_chunks(
+                        program, log.chunks(program.vocabulary, size), window, merger, workers.jobs
+                    ):
+                        merger.add(result)
+                        tell(merger.events, log.share_read())
+                else:
+                    from oval_rdf.run.cluster import judge_on_cluster
+
+                    for result, share in judge_on_cluster(program, log, window, workers.scheduler):
+                        merger.add(result)
+                        tell(merger.events, share)
+                merger.check_subjects()
+            except ScatteredError:
+                pass
+            else:
+                yield merger
+                return
+    whole = log.whole(program.vocabulary)
+    if workers.scheduler is not None:
+        cause = "edited queries see all events at once" if program.edits.queries else "its files share events"
+        whole.warnings.append(f"the log was evaluated here, not on the cluster, since {cause}")
+    with Merger(program) as merger:
+        chunks = iter([Ready(whole)]) if program.edits.queries else ready_chunks(whole, size)
+        for result in judge_chunks(program, chunks, window, merger, workers.jobs):
+            merger.add(result)
+            tell(merger.events, merger.events / max(len(whole.records), 1))
+        yield merger
+
+
+def judge_in_store(program: Program, store: "LogStore") -> Judgement:
+    from oval_rdf.match.in_store.asking import Asker
+    from oval_rdf.match.in_store.normal_form import Inspector
+    from oval_rdf.match.in_store.selections import Selections
+
+    asker = Asker(program, store)
+    inspector, size = Inspector(program, asker), asker.count_events()
+    inspector.check_events()
+    if not size:
+        inspector.check_empty()
+        return Judgement(program.listed)
+    supplied, selections = set(inspector.supplied()), Selections(program, asker)
+    judgement = judge(program.rules, selections, {}, program.listed)
+    if asker.count_events() != size:
+        raise asker.incomplete("its events changed while they were being evaluated")
+    judgement.supplied = supplied
+    judgement.violations = sorted(judgement.violations)[: program.listed]
+    described = selections.described(list({each.record: None for each in judgement.violations if each.record}))
+    for violation in judgement.violations:
+        violation.record = described[violation.event]
+    return judgement

@@ -1,0 +1,48 @@
+"""An access request is decided by a trial of its events on a stream's history."""
+
+from oval_rdf.ledger.trial import Decision
+from oval_rdf.match.matcher import match_each
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.event import Record
+from oval_rdf.model.terms import MINTED, digest
+from oval_rdf.read.events.names import only_read
+from oval_rdf.read.events.requests import NO_TIME, Request
+from oval_rdf.run.stream import Stream
+
+
+def stated_time_of(request: Request) -> int | None:
+    stated = {record.time for record in request.events} - {NO_TIME}
+    if len(stated) > 1:
+        raise InputError("the request gives more than one time; settle it with --at")
+    return min(stated, default=None)
+
+
+def decide(stream: Stream, request: Request, time: int, *, strict_history: bool, recording: bool) -> Decision:
+    """With `recording`, a permitted request joins the stream."""
+    program, history = stream.program, stream.state
+    so_far = history.events.events if history.events else 0
+    records = [
+        _as_event(stream, record, time, number, recording=recording)
+        for number, record in enumerate(request.events, so_far + 1)
+    ]
+    events = match_each(program, records)
+    if stream.start is not None and time < stream.start:
+        for event in events:
+            # The state knows when each duty was done, but not the order of the uses that a count has closed over.
+            if recording or any(match.rule in program.rules.count_ranges for match in event.matches):
+                stream.refuse_if_late(event.record._replace(place="the request"))
+    by_name = {event.record.id: event for event in events}
+    singly = [stream.trial([by_name[record.id]]) for record in records]
+    decision = Decision(history, time, singly, singly[0] if len(events) == 1 else stream.trial(events), strict_history)
+    if recording and decision.permitted:
+        stream.record(events)
+    return decision
+
+
+def _as_event(stream: Stream, record: Record, time: int, number: int, *, recording: bool) -> Record:
+    timed = only_read(record._replace(time=time), stream.program.vocabulary)
+    # A recorded request is a new event each time, however it names itself.
+    if record.id and not (recording or record.minted or stream.knows(record.id)):
+        return timed
+    # The number keeps simultaneous requests in order, and the hash tells those of different monitors apart.
+    return timed._replace(id=f"{MINTED}request:{number:012}-{digest(timed.content, 4)}")

@@ -1,0 +1,176 @@
+"""Turns the lines that a source has given so far into events, leaving what may be half-written."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from oval_rdf.model.batch import Batch
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.model.terms import OVAL
+from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.read import limits
+from oval_rdf.read.events.adapters import FOREIGN_MARKS
+from oval_rdf.read.events.assembling import Assembler, IncompleteEventError
+from oval_rdf.read.events.json_events import JsonLines
+from oval_rdf.read.events.logs import Log
+from oval_rdf.read.events.tables import Rows, date_orders, find_layout
+from oval_rdf.read.events.triples import Triples
+from oval_rdf.read.syntax.lines import gaps_between_events
+from oval_rdf.read.syntax.rows import lines_in, whole_rows
+from oval_rdf.read.syntax.sources import Source, refuse_long_lines
+from oval_rdf.run.follow.steps import Cursor, Step
+
+STEP_BYTES = 2**20
+_PATIENT_LINES = 8  # a title may stand above a table's header
+_FOREIGN = re.compile("|".join(f"<{re.escape(mark)}>" for mark in sorted(FOREIGN_MARKS)).encode())
+_TIME, _ACTION = (f"<{OVAL}{name}>".encode() for name in ("time", "action"))
+_COMPONENTS = [f"<{OVAL}{name}>".encode() for name in ("party", "asset")]
+
+
+@dataclass(frozen=True)
+class LineReader:
+    """In a cursor, `offset` and `line` say where the first byte that is not finally taken lies."""
+
+    name: str
+    vocabulary: Vocabulary
+    options: ReadOptions
+
+    def step(self, data: bytes, cursor: Cursor, *, is_final: bool, is_quiet: bool) -> Step | None:
+        """`data` starts at the cursor. `is_final`: nothing will follow. `is_quiet`: nothing has for a while."""
+        whole = data if is_final else data[: data.rfind(b"\n") + 1]
+        refuse_long_lines(data, self.name, cursor.get("line", 1))
+        if len(data) > 2 * limits.LINE_BYTES + STEP_BYTES:
+            raise InputError(f"{self.name}: has an event longer than the limit of {limits.LINE_BYTES >> 20} MiB")
+        if not cursor.get("offset") and whole.startswith((b"\xff\xfe", b"\xfe\xff")):
+            raise InputError(f"{self.name}: is UTF-16, which cannot be followed line by line; convert it to UTF-8")
+        if not whole.strip() and not (whole and cursor.get("open_bytes")):
+            return Step(_moved(cursor, whole)) if whole else None
+        if not (syntax := cursor.get("syntax") or self._syntax(whole)):
+            return None
+        cursor = cursor | {"syntax": syntax}
+        label = Source(self.name).label + (f".{cursor['generation']}" if cursor.get("generation") else "")
+        if syntax == "table":
+            return self._table(whole, cursor, label, is_final=is_final)
+        if syntax == "jsonl":
+            lines = JsonLines(self._in_utf8(whole), self.name, cursor.get("line", 1), label, self.options)
+            return self._taken(lines.read(self.vocabulary), _moved(cursor, whole))
+        return self._rdf(whole, cursor, is_final=is_final, is_quiet=is_quiet)
+
+    def _syntax(self, data: bytes) -> str | None:
+        if all(line.lstrip().startswith(b"#") or not line.strip() for line in data.splitlines()):
+            return None
+        syntax = Source(self.name, data=data).syntax()
+        if (
+            syntax == "rdfxml"
+            or self.name.endswith(".gz")
+            or re.search(rb"(?im)^\s*@?(?:prefix|base)\s+\S*:?\s*<", data)
+        ):
+            raise InputError(
+                f"{self.name}: cannot be followed line by line; give CSV, JSON Lines, N-Triples or N-Quads"
+            )
+        return {"table": "table", "jsonl": "jsonl", "jsonld": "jsonl"}.get(syntax, "rdf")
+
+    def _text(self, data: bytes) -> str:
+        return data.decode(self.options.encoding or "utf-8", "surrogateescape")
+
+    def _in_utf8(self, data: bytes) -> bytes:
+        return self._text(data).removeprefix("\ufeff").encode(errors="surrogateescape")
+
+    def _taken(self, batch: Batch, cursor: Cursor) -> Step:
+        return Step(cursor, Log([batch], self.options).whole(self.vocabulary).records, batch.warnings)
+
+    def _table(self, data: bytes, cursor: Cursor, label: str, *, is_final: bool) -> Step | None:
+        raw = data.splitlines(keepends=True)
+        lines = [self._text(line) for line in raw]
+        if "header" not in cursor:
+            try:
+                end = find_layout(lines, self.name, self.vocabulary, self.options).header_end
+            except InputError:
+                if is_final or len(lines) >= _PATIENT_LINES:
+                    raise
+                return None
+            return Step(_moved(cursor, b"".join(raw[:end])) | {"header": lines[:end]})
+        layout = find_layout(cursor["header"], self.name, self.vocabulary, self.options)
+        text = "".join(lines)
+        if not (text := text if is_final else text[: whole_rows(text, layout.separator)]):
+            return None
+        count, shown = len(lines_in(text)), date_orders(lines_in(text), layout) - {"either"}
+        order = self.options.date_order or cursor.get("date_order") or (shown.pop() if len(shown) == 1 else None)
+        layout = replace(layout, options=replace(self.options, date_order=order))  # type: ignore[arg-type]
+        batch = Rows(layout, text, cursor["line"], label).read(self.vocabulary)
+        return Step(_moved(cursor, b"".join(raw[:count])) | {"date_order": order}, batch.records, batch.warnings)
+
+    def _rdf(self, data: bytes, cursor: Cursor, *, is_final: bool, is_quiet: bool) -> Step | None:
+        """The last event may be unfinished. It waits until the next one begins, a blank line ends it, or all is quiet.
+
+        If more of it comes after all, it is taken back and read again.
+        """
+        lines = data.splitlines(keepends=True)
+        edges = [0, *gaps_between_events(lines), len(lines)]
+        groups = [b"".join(lines[start:end]) for start, end in pairwise(edges)]
+        events = [number for number, group in enumerate(groups) if self._is_event(group, any)]
+        is_closed = is_final or (not lines[-1].strip() and events and self._is_event(groups[events[-1]], all))
+        if taken := cursor.get("open_bytes", 0):
+            if len(data) <= taken and not is_final:
+                return None
+            if not self._continues(groups, taken):
+                return Step(_moved(cursor, data[:taken]))
+        if is_closed or len(events) > 1:
+            end = len(groups) if is_closed else events[-2] + 1
+            finished = b"".join(groups[:end])
+            batch = (
+                self._read_rdf(finished, cursor)
+                if events or not cursor.get("offset")
+                else self._strays(finished, cursor)
+            )
+            revised = cursor.get("open", [])
+            return Step(_moved(cursor, finished), batch.records, batch.warnings, revised, subjects=batch.subjects)
+        if not (is_quiet and events and self._is_event(groups[events[0]], all)):
+            return None
+        batch = self._read_rdf(data, cursor)
+        held, revised = cursor | {"open_bytes": len(data)}, cursor.get("open", [])
+        return Step(held, batch.records, batch.warnings, revised, batch.records, batch.subjects)
+
+    @staticmethod
+    def _continues(groups: list[bytes], taken: int) -> bool:
+        position = 0
+        for group in groups:
+            if position < taken < position + len(group.rstrip()):
+                return True
+            position += len(group)
+        return False
+
+    def _is_event(self, group: bytes, quantifier: Callable[[Iterable[bool]], bool]) -> bool:
+        is_mapped = bool(self.options.mappings) and group.lstrip().startswith(b"<")
+        is_begun = quantifier is any and any(mark in group for mark in _COMPONENTS)
+        return (
+            is_mapped
+            or is_begun
+            or quantifier(mark in group for mark in (_TIME, _ACTION))
+            or bool(_FOREIGN.search(group))
+        )
+
+    def _strays(self, data: bytes, cursor: Cursor) -> Batch:
+        """Lines after the last event. They may be more of an earlier one."""
+        groups = Triples(self._in_utf8(data), self.name, cursor.get("line", 1), self.vocabulary).groups()
+        assembler = Assembler(groups, self.name, self.vocabulary)
+        return replace(assembler.batch(), warnings=assembler.stray_warnings())
+
+    def _read_rdf(self, data: bytes, cursor: Cursor) -> Batch:
+        source = Source(
+            self.name, data=self._in_utf8(data), media_type="application/n-quads", first_line=cursor.get("line", 1)
+        )
+        try:
+            return Log([source], self.options).whole(self.vocabulary)
+        except IncompleteEventError as error:
+            raise InputError(f"{error}; in a stream, the lines of an event must stand together") from None
+
+
+def _moved(cursor: Cursor, taken: bytes) -> Cursor:
+    offset, line = cursor.get("offset", 0) + len(taken), cursor.get("line", 1) + taken.count(b"\n")
+    return {name: value for name, value in cursor.items() if not name.startswith("open")} | {
+        "offset": offset,
+        "line": line,
+    }

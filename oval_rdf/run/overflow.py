@@ -1,0 +1,130 @@
+"""Keeps what a log leaves undecided until its end: in memory while that is little, and else in a temporary file."""
+
+import pickle
+from array import array
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from hashlib import blake2b
+from heapq import merge
+from itertools import chain, islice, pairwise
+from tempfile import SpooledTemporaryFile
+from typing import NamedTuple
+
+from oval_rdf.model.errors import OvalError
+from oval_rdf.model.event import Record
+from oval_rdf.model.matches import MatchedEvent, matched_order
+
+_PAGE_EVENTS = 2000
+_MERGED_AT_ONCE = 32
+_HASH_BYTES = 8
+_BUCKETS = 256
+
+
+class Page(NamedTuple):
+    """Events in counting order, packed by the process that found them."""
+
+    first: tuple[int, str]
+    last: tuple[int, str]
+    content: bytes
+
+
+def pages_of(events: Iterable[MatchedEvent]) -> list[Page]:
+    return list(_pages(iter(events)))
+
+
+def _pages(events: Iterator[MatchedEvent]) -> Iterator[Page]:
+    while some := list(islice(events, _PAGE_EVENTS)):
+        plain = [(tuple(record), matches) for record, matches in some]  # a named tuple is slow to pickle
+        yield Page(matched_order(some[0]), matched_order(some[-1]), pickle.dumps(plain))
+
+
+def subject_hashes(subjects: list[str]) -> bytes:
+    return b"".join([blake2b(subject.encode(), digest_size=_HASH_BYTES).digest() for subject in subjects])
+
+
+class _Place(NamedTuple):
+    offset: int
+    length: int
+
+
+class _Run(NamedTuple):
+    """Pages that follow each other in counting order."""
+
+    last: tuple[int, str]
+    places: list[_Place]
+
+
+class Overflow:
+    def __init__(self, bytes_in_memory: int) -> None:
+        self._file = SpooledTemporaryFile(bytes_in_memory)  # noqa: SIM115
+        self._bytes_in_memory = bytes_in_memory
+        self._runs: list[_Run] = []
+        self._early_uses: list[_Place] = []
+        self._hashes = array("Q")
+        self._buckets: dict[int, list[_Place]] = {}
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, content: bytes) -> _Place:
+        try:
+            return _Place(self._file.seek(0, 2), self._file.write(content))
+        except OSError as error:
+            raise OvalError(f"cannot keep intermediate results in the temporary directory: {error}") from None
+
+    def _read(self, place: _Place) -> bytes:
+        self._file.seek(place.offset)
+        return self._file.read(place.length)
+
+    def add_early_uses(self, pickled: Iterable[bytes]) -> None:
+        self._early_uses += map(self._write, pickled)
+
+    def early_uses(self) -> Iterator[bytes]:
+        return map(self._read, self._early_uses)
+
+    def add_pages(self, pages: Iterable[Page]) -> None:
+        """A log in order of time makes few runs, however long it is."""
+        for page in pages:
+            fitting = (at for at, run in enumerate(self._runs) if run.last <= page.first)
+            at = max(fitting, default=None)
+            places = [] if at is None else self._runs.pop(at).places
+            places.append(self._write(page.content))
+            self._runs.append(_Run(page.last, places))
+
+    def events(self) -> Iterator[MatchedEvent]:
+        """In counting order."""
+        while len(self._runs) > _MERGED_AT_ONCE:
+            merged, places = self._merged(self._runs[:_MERGED_AT_ONCE]), []
+            for page in _pages(merged):
+                places.append(self._write(page.content))
+            self._runs = [*self._runs[_MERGED_AT_ONCE:], _Run(page.last, places)]
+        return self._merged(self._runs)
+
+    def _merged(self, runs: list[_Run]) -> Iterator[MatchedEvent]:
+        return merge(*(chain.from_iterable(map(self._unpacked, run.places)) for run in runs), key=matched_order)
+
+    def _unpacked(self, place: _Place) -> list[MatchedEvent]:
+        return [MatchedEvent(Record._make(record), matches) for record, matches in pickle.loads(self._read(place))]
+
+    def add_subjects(self, hashes: bytes) -> None:
+        self._hashes.frombytes(hashes)
+        if len(self._hashes) * _HASH_BYTES * 8 > self._bytes_in_memory:
+            self._file_subjects()
+
+    def _file_subjects(self) -> None:
+        hashes, self._hashes = array("Q", sorted(self._hashes)), array("Q")
+        edges = [bisect_left(hashes, bucket * (2**64 // _BUCKETS)) for bucket in range(_BUCKETS + 1)]
+        for bucket, (start, end) in enumerate(pairwise(edges)):
+            if start < end:
+                self._buckets.setdefault(bucket, []).append(self._write(hashes[start:end].tobytes()))
+
+    def subjects(self) -> Iterator[bytes]:
+        """The hashes in groups, equal ones in the same group."""
+        if self._buckets:
+            self._file_subjects()
+        yield self._hashes.tobytes()
+        for places in self._buckets.values():
+            yield b"".join(map(self._read, places))
+
+    def repeats_a_subject(self) -> bool:
+        return any(len(set(memoryview(hashes).cast("Q"))) * _HASH_BYTES < len(hashes) for hashes in self.subjects())

@@ -1,0 +1,134 @@
+"""A stream: a history that takes batches and requests, each event once, and refuses what is too late for its window."""
+
+from collections.abc import Iterable, Iterator
+from heapq import merge
+from math import inf
+
+from oval_rdf.ledger.history import History, older_than
+from oval_rdf.ledger.judgement import Violation
+from oval_rdf.ledger.state import State, empty_state, extended
+from oval_rdf.ledger.trial import Trial
+from oval_rdf.match.program import Program
+from oval_rdf.model.batch import next_copy
+from oval_rdf.model.errors import InputError, LateEventError
+from oval_rdf.model.event import Record
+from oval_rdf.model.matches import MatchedEvent, matched_order
+from oval_rdf.model.times import format_instant
+from oval_rdf.model.wording import deed_words
+from oval_rdf.run.chunks import Window
+from oval_rdf.run.merger import Merger
+
+_NOTES_KEPT = 50
+
+
+class Stream:
+    def __init__(self, program: Program, lateness: int) -> None:
+        self.program = program
+        self.lateness = lateness
+        self.last_batch = ""
+        self.notes: tuple[str, ...] = ()  # warnings from reading events
+        self.cursors: dict[str, str] = {}  # how far each followed source has been read
+        self.reopen(empty_state(program.rules, program.listed), [], None)
+
+    def reopen(self, closed: State, window: list[MatchedEvent], start: int | None) -> None:
+        program = self.program
+        self.history = History(
+            program.rules, closed, sorted(window, key=matched_order), shortcuts=program.tuning.shortcuts
+        )
+        self.start = start  # of the window
+        self._by_id = {event.record.id: event.record for event in window}
+
+    @property
+    def state(self) -> State:
+        return self.history.current
+
+    @property
+    def newest(self) -> float:
+        return self.history.window[-1].record.time if self.history.window else -inf
+
+    def next_window(self, keep_from: float = inf) -> Window:
+        return Window(self.lateness, self.newest, keep_from)
+
+    def feed(self, merger: Merger, window: Window) -> None:
+        """Takes a batch whole or, raising, not at all."""
+        batch, digest = merger.total, f"{merger.total.digest:032x}"
+        if batch.oldest is None or batch.events is None or digest == self.last_batch:
+            return
+        self.refuse_if_late(batch.oldest)
+        start, fresh = self._start_after(batch.events.last, window), self.unseen(merger.undecided())
+        if batch.judgement.events or merger.events > self.program.tuning.chunk_events:
+            history, staying = self.history, list[MatchedEvent]()
+            closing = older_than(history.window, start)
+            older = merge(closing, _split_off(fresh, start, staying), key=matched_order)
+            closed = extended(history.rules, history.closed, merger.judgement(older, history.closed.tallies))
+            self.reopen(closed, history.window[len(closing) :] + staying, start)
+        else:
+            self._take(sorted(fresh, key=matched_order), start)
+        self.last_batch = digest
+        self.note(batch.warnings)
+
+    def note(self, warnings: Iterable[str]) -> None:
+        self.notes = tuple(sorted({*self.notes, *warnings}))[:_NOTES_KEPT]
+
+    def withdraw(self, events: list[str]) -> list[Violation]:
+        """Takes events out of the window, to be given again in full. Returns the violations that the window had."""
+        if not events:
+            return []
+        if closed := [event for event in events if event not in self._by_id]:
+            raise LateEventError(f"more has come of the event {closed[0]}, but the window has closed over it")
+        history = self.history
+        self.reopen(history.closed, [each for each in history.window if each.record.id not in events], self.start)
+        return history.judged_window().violations
+
+    def trial(self, events: list[MatchedEvent]) -> Trial:
+        """The events come in counting order."""
+        return self.history.trial(events, late=self.start is not None and events[0].record.time < self.start)
+
+    def record(self, events: list[MatchedEvent]) -> None:
+        """Takes events that come in counting order, and are neither late nor known."""
+        self._take(events, self._start_after(events[-1].record.time, self.next_window()))
+
+    def _start_after(self, newest: int, window: Window) -> int:
+        start = window.start(int(max(newest, window.up_to)))
+        return start if self.start is None else max(start, self.start)
+
+    def _take(self, events: list[MatchedEvent], start: int) -> None:
+        for event in self.history.take(events, start):
+            self._by_id.pop(event.record.id, None)
+        self._by_id.update((event.record.id, event.record) for event in events if event.record.time >= start)
+        self.start = start
+
+    def refuse_if_late(self, record: Record) -> None:
+        if self.start is not None and record.time < self.start:
+            raise LateEventError(
+                f"{record.place or f'the event {record.id}'} ({deed_words(record)} at {format_instant(record.time)}) "
+                f"is older than the open window, which starts at {format_instant(self.start)}. The state is "
+                "unchanged. One that is started with a longer --lateness takes such events"
+            )
+
+    def knows(self, event: str) -> bool:
+        return event in self._by_id
+
+    def unseen(self, events: Iterable[MatchedEvent]) -> Iterator[MatchedEvent]:
+        """The events without those that the window holds already."""
+        taken: set[str] | None = None
+        for event in events:
+            record = event.record
+            if record.anonymous and (record.id in self._by_id or (taken and record.id in taken)):
+                taken = taken or set(self._by_id)
+                event = MatchedEvent(next_copy(record, taken), event.matches)
+                taken.add(event.record.id)
+            elif known := self._by_id.get(record.id):
+                if known.content != record.content:
+                    raise InputError(f"the event {record.id} was delivered before, with different content")
+                continue
+            yield event
+
+
+def _split_off(events: Iterable[MatchedEvent], start: int, staying: list[MatchedEvent]) -> Iterator[MatchedEvent]:
+    """The events before `start`. The others go to `staying`."""
+    for event in events:
+        if event.record.time < start:
+            yield event
+        else:
+            staying.append(event)

@@ -1,0 +1,64 @@
+"""A state on disk, which several processes may share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from oval_rdf.model.errors import InputError, StateError
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.read.syntax.rdf import read_graph
+from oval_rdf.read.syntax.sources import Source, sniff
+from oval_rdf.write.files import refuse_url, save
+from oval_rdf.write.graphs import serialized
+
+_SYNTAXES = {".nt": "nt", ".jsonld": "json-ld", ".json": "json-ld"}
+
+
+class StateFile:
+    def __init__(self, path: Path) -> None:
+        refuse_url(path, "a state")
+        self.path = path
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Writers hold this from reading to saving. The system releases it when its holder dies."""
+        from filelock import FileLock
+
+        real = self.path.resolve()
+        if not real.parent.is_dir():
+            raise StateError(f"{self.path}: cannot be saved: its directory does not exist")
+        lock = FileLock(real.with_name(f".{real.name}.lock"))
+        try:
+            lock.acquire(poll_interval=0.005)
+        except OSError as error:
+            raise StateError(f"{self.path}: cannot be locked: {error.strerror or error}") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def content(self) -> bytes | None:
+        try:
+            return self.path.read_bytes()
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise StateError(f"{self.path}: cannot be read: {error.strerror}") from None
+
+    def graph(self, content: bytes) -> Graph:
+        media_type = {"jsonld": "application/ld+json", "rdfxml": "application/rdf+xml"}.get(sniff(content[:4096]))
+        try:
+            return read_graph(
+                Source(str(self.path), data=content, media_type=media_type or "text/turtle"), ReadOptions()
+            )
+        except InputError as error:
+            raise StateError(f"the state is damaged: {error}. Restore it, or start a new one") from None
+
+    def save(self, graph: Graph) -> bytes:
+        content = serialized(graph, _SYNTAXES.get(self.path.suffix, "turtle")).encode()
+        try:
+            save(self.path, [content], exclusive=True)
+        except OSError as error:
+            raise StateError(f"{self.path}: cannot be saved: {error.strerror}. It holds the state as before") from None
+        return content

@@ -1,0 +1,76 @@
+"""What a saved state depends on. It is made from meanings, never from generated text, so it outlives releases."""
+
+from collections.abc import Iterable, Iterator
+
+from oval_rdf.match.program import Program
+from oval_rdf.model.canonical import policy_fingerprint, unordered_digest
+from oval_rdf.model.knowledge import HIERARCHY_PREDICATES, Knowledge
+from oval_rdf.model.terms import LDP, ODRL, RDF
+from oval_rdf.read.policy.knowledge import CURRENT_TIME, action_map, odrl_statements
+
+PARTS = ("policy", "knowledge", "options", "edited queries")
+_OWL = "http://www.w3.org/2002/07/owl#"
+_SCHEMA = (
+    _OWL,
+    "http://www.w3.org/2000/01/rdf-schema#sub",
+    "http://www.w3.org/2000/01/rdf-schema#domain",
+    "http://www.w3.org/2000/01/rdf-schema#range",
+)
+
+
+def fingerprint(program: Program, stated: Knowledge, background: Knowledge) -> str:
+    """A hash for each of PARTS. `stated` is all knowledge before any closure; `background` that of its own files."""
+    semantics = program.semantics
+    options = (
+        f"reasoning={semantics.reasoning}",
+        f"behaviour={semantics.behaviour}",
+        f"duties={semantics.duties}",
+        f"permit-duties={semantics.permit_duties}",
+        f"fail-closed={semantics.fail_closed}",
+    )
+    edits = (f"{program.rules[number].key} {edit.text}" for number, edit in program.edits.queries.items())
+    knowledge = _knowledge(program, stated, background)
+    return "-".join(
+        (
+            policy_fingerprint(program.policies),
+            unordered_digest(knowledge),
+            unordered_digest(options),
+            unordered_digest(edits),
+        )
+    )
+
+
+def _knowledge(program: Program, stated: Knowledge, background: Knowledge) -> Iterator[str]:
+    used = HIERARCHY_PREDICATES | {left for _, left in program.rules.known_refinements}
+    if any(constraint.operator == "isA" for constraint in program.policies.constraints):
+        used |= {RDF + "type"}
+    uses_owl = program.semantics.reasoning == "owl-rl"
+    if uses_owl:
+        used |= {predicate for predicate in stated.statements if predicate.startswith(_SCHEMA)}
+    yield from _statements(stated, used)
+    if uses_owl or program.edits.queries:
+        yield from _statements(background, background.statements)
+    yield from (f"violated {program.rules[duty].id}" for duty in program.rules.blocked)
+    assets = {asset for rule in program.rules for asset in rule.assets}
+    yield from (
+        f"container {each}" for asset in assets for each in program.setting.knowledge.containers("asset", asset)
+    )
+
+
+def _statements(knowledge: Knowledge, predicates: Iterable[str]) -> Iterator[str]:
+    built_in = {
+        (subject.value, predicate, value.value) for subject, predicate, value in odrl_statements() + action_map()
+    }
+    for predicate in predicates:
+        for subject, values in knowledge.about(predicate).items():
+            for value in values:
+                # These say nothing new: what a pod's container lists, and the ODRL type that a syntax may add.
+                is_listing = (
+                    predicate == LDP + "contains" and subject.endswith("/") and value.lexical.startswith(subject)
+                )
+                is_typing = predicate == RDF + "type" and value.lexical.startswith((ODRL, LDP))
+                if not (
+                    is_listing or is_typing or subject == CURRENT_TIME or (subject, predicate, value.data) in built_in
+                ):
+                    shown = "_" if value.kind == "iri" and value.data.startswith("_:") else value.ntriples
+                    yield f"{'_' if subject.startswith('_:') else subject} {predicate} {shown}"

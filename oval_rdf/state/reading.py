@@ -1,0 +1,151 @@
+"""A state graph back to its stream, or a refusal. A state is never reset."""
+
+from typing import Any
+
+from pyoxigraph import NamedNode
+
+from oval_rdf.ledger.judgement import NO_RULE, Judgement, Violation
+from oval_rdf.ledger.state import empty_state, extended
+from oval_rdf.ledger.tallies import Subject
+from oval_rdf.match.matcher import match_each
+from oval_rdf.match.program import Program
+from oval_rdf.model import result
+from oval_rdf.model.errors import StateError
+from oval_rdf.model.event import Record, feature
+from oval_rdf.model.matches import Match, MatchedEvent, Tally
+from oval_rdf.model.policy import SCOPES
+from oval_rdf.model.terms import OVAL
+from oval_rdf.model.times import SECOND, format_instant
+from oval_rdf.read.syntax.graph import Graph, Term
+from oval_rdf.run.stream import Stream
+from oval_rdf.state.fingerprint import PARTS
+from oval_rdf.state.format import STATE, VERSION, checksum, value_of
+
+
+def resumed(graph: Graph, program: Program, fingerprint: str, lateness: int | None) -> Stream:
+    reader = _Reader(graph, program)
+    try:
+        reader.check(fingerprint)
+        return reader.stream(lateness)
+    except (ValueError, KeyError, TypeError) as error:
+        raise StateError(f"{graph.name}: the state is damaged: {error}. Restore it, or start a new one") from None
+
+
+class _Reader:
+    def __init__(self, graph: Graph, program: Program) -> None:
+        self._graph = graph
+        self._program = program
+        self._state = NamedNode(STATE)
+
+    def _all(self, node: Term, name: str) -> list[Any]:
+        return [value_of(term).data for term in self._graph.objects(node, OVAL + name)]
+
+    def _optional(self, node: Term, name: str) -> Any:
+        return next(iter(self._all(node, name)), None)
+
+    def _one(self, node: Term, name: str) -> Any:
+        if len(values := self._all(node, name)) != 1:
+            raise ValueError(f"{node.value} needs exactly one oval:{name}")
+        return values[0]
+
+    def _nodes(self, node: Term, name: str) -> list[Term]:
+        return self._graph.objects(node, OVAL + name)
+
+    def check(self, fingerprint: str) -> None:
+        name = self._graph.name
+        if (version := self._one(self._state, "formatVersion")) > VERSION:
+            raise StateError(
+                f"{name}: the state has format version {version}, from a newer oval-rdf; this one reads up to {VERSION}"
+            )
+        if self._one(self._state, "checksum") != checksum(self._graph):
+            raise ValueError("its content does not match its checksum")
+        saved = self._one(self._state, "fingerprint").split("-")
+        changed = [part for part, old, new in zip(PARTS, saved, fingerprint.split("-"), strict=True) if old != new]
+        if changed:
+            raise StateError(
+                f"{name}: the state does not fit: its fingerprint shows a change in the {' and the '.join(changed)} "
+                "since it was saved. Give the same again, with --pod for any pod that was read, or evaluate the whole "
+                "log into a new state"
+            )
+
+    def stream(self, lateness: int | None) -> Stream:
+        program, state = self._program, self._state
+        stream = Stream(program, int(self._one(state, "latenessSeconds") * SECOND) if lateness is None else lateness)
+        stream.last_batch = self._optional(state, "lastBatch") or ""
+        stream.notes = tuple(sorted(self._all(state, "warning")))
+        stream.cursors = {
+            self._one(node, "source"): self._one(node, "position") for node in self._nodes(state, "cursor")
+        }
+        start = self._optional(state, "windowStart")
+        closed = self._closed(NamedNode(self._one(state, "closed")))
+        closed.violations = [
+            each for each in map(self._violation, self._nodes(state, "violation")) if each.time < start
+        ]
+        stream.reopen(
+            extended(program.rules, empty_state(program.rules, program.listed), closed), self._window(), start
+        )
+        return stream
+
+    def _rule(self, node: Term) -> int:
+        rule_state = self._optional(node, "of")
+        return self._program.rules.number[rule_state.rpartition(":")[2]] if rule_state else NO_RULE
+
+    def _tally(self, node: Term) -> Tally:
+        return Tally(int(self._one(node, "eventCount")), self._one(node, "first"), self._one(node, "last"))
+
+    def _subject(self, node: Term) -> Subject:
+        return Subject(self._one(node, "topic"), self._rule(node), int(self._one(node, "atom")))
+
+    def _closed(self, node: Term) -> Judgement:
+        supplied = (text.split(" ") for text in self._all(node, "supplied"))
+        return Judgement(
+            self._program.listed,
+            self._tally(node) if self._one(node, "eventCount") else None,
+            int(self._one(node, "violationCount")),
+            tallies={self._subject(each): self._tally(each) for each in self._nodes(node, "tally")},
+            supplied={("" if scope == "event" else scope, name, kind) for scope, name, kind in supplied},
+        )
+
+    def _violation(self, node: Term) -> Violation:
+        time, event, kind = self._one(node, "at"), self._one(node, "event"), self._one(node, "kind").removeprefix(OVAL)
+        worded = result.Violation(
+            kind=kind,
+            event=event,
+            rule=self._optional(node, "rule"),
+            message=self._one(node, "message"),
+            time=format_instant(time),
+            source=self._optional(node, "source"),
+        )
+        return Violation(time, event, kind, self._rule(node), worded=worded)
+
+    def _window(self) -> list[MatchedEvent]:
+        program, nodes = self._program, self._nodes(self._state, "window")
+        records = [self._record(node) for node in nodes]
+        edited = {
+            record.id: tuple(
+                Match(self._rule(hit), int(self._one(hit, "atom")), int(self._one(hit, "countRanges")))
+                for hit in self._nodes(node, "editedMatch")
+            )
+            for node, record in zip(nodes, records, strict=True)
+        }
+        generated = match_each(program, records, edits=False)
+        return [MatchedEvent(record, matches + edited.get(record.id, ())) for record, matches in generated]
+
+    def _record(self, node: Term) -> Record:
+        features = tuple(
+            feature(scope, name, value_of(term))
+            for scope in (None, *SCOPES)
+            for holder in self._nodes(node, f"{scope}Features" if scope else "features")
+            for name in self._graph.predicates(holder)
+            for term in self._graph.objects(holder, name)
+        )
+        party, asset, place = (self._optional(node, name) for name in ("party", "asset", "source"))
+        return Record(
+            self._one(node, "at"),
+            self._one(node, "event"),
+            self._one(node, "action"),
+            party,
+            asset,
+            features,
+            place or "",
+        )
