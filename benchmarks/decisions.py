@@ -25,7 +25,8 @@ def _policies(assets: int) -> tuple[oval_rdf.Document, str]:
         if number % 10 == 9:
             role, operator, effect, sign, bound = ("prohibition", "gt", "forbid", ">", 800 + number)
         odrl += f"""ex:policy odrl:{role} [ odrl:action odrl:read ; odrl:target ex:asset{number % assets} ;
-            odrl:constraint [ odrl:leftOperand ex:pages ; odrl:operator odrl:{operator} ; odrl:rightOperand {bound} ] ] ."""
+            odrl:constraint
+            [ odrl:leftOperand ex:pages ; odrl:operator odrl:{operator} ; odrl:rightOperand {bound} ] ] ."""
         cedar += f"""{effect}(principal, action == Action::"read", resource == Asset::"{number % assets}")
             when {{ context.pages {sign} {bound} }};"""
     return oval_rdf.Document(odrl, "policy.ttl"), cedar

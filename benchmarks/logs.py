@@ -12,8 +12,8 @@ from oval_rdf.model.terms import ODRL, local_name
 _EVENTS = 300_000
 _MEMBERS = 20_000
 _PREFIXES = f"@prefix odrl: <{ODRL}> . @prefix ex: <http://example.org/> .\n"
-_LARGE_COUNT = f"""{_PREFIXES} ex:policy odrl:permission [ odrl:action odrl:use ;
-    odrl:constraint [ odrl:leftOperand odrl:count ; odrl:operator odrl:lteq ; odrl:rightOperand {_EVENTS * 2 // 3} ] ] ."""
+_LARGE_COUNT = f"""{_PREFIXES} ex:policy odrl:permission [ odrl:action odrl:use ; odrl:constraint
+    [ odrl:leftOperand odrl:count ; odrl:operator odrl:lteq ; odrl:rightOperand {_EVENTS * 2 // 3} ] ] ."""
 
 
 def _as_json(table: Path) -> Iterator[str]:

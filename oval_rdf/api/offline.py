@@ -27,16 +27,18 @@ def evaluate(policy: Input | Iterable[Input], events: Events | Endpoint, **optio
 
 def audit(compiled: Compiled, events: object, progress: Progress | None = None) -> ExplainedVerdict:
     program = compiled.program
-    judgement, notes = _in_store(compiled, events), []
-    if judgement is None:
-        with compiled.merged(log_of(events, program.vocabulary, compiled.options.reading), None, progress) as merger:
-            judgement = merger.judgement(merger.undecided(), {})
-        notes = sorted(merger.total.warnings)
+    judgement, notes = _in_store(compiled, events) or _from_chunks(compiled, events, progress)
     state = extended(program.rules, empty_state(program.rules, program.listed), judgement)
-    return ExplainedVerdict(program, state, compiled.options.at, (*compiled.warnings, *notes))
+    return ExplainedVerdict(program, state, compiled.options.at, (*compiled.warnings, *sorted(notes)))
 
 
-def _in_store(compiled: Compiled, events: object) -> Judgement | None:
+def _from_chunks(compiled: Compiled, events: object, progress: Progress | None) -> tuple[Judgement, list[str]]:
+    log = log_of(events, compiled.program.vocabulary, compiled.options.reading)
+    with compiled.merged(log, None, progress) as merger:
+        return merger.judgement(merger.undecided(), {}), merger.total.warnings
+
+
+def _in_store(compiled: Compiled, events: object) -> tuple[Judgement, list[str]] | None:
     """Leaves the work to a store that holds the log, if there is one and it can do it."""
     is_native = is_rdflib_graph(events) and type(events.store).__name__ == "OxigraphStore"  # type: ignore[attr-defined]
     if not (is_native or isinstance(events, Endpoint)):

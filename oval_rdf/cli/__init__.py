@@ -9,15 +9,8 @@ from oval_rdf.cli import compile, convert, decide, evaluate, generate, monitor, 
 from oval_rdf.cli.running import guarded
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    evaluate.evaluate,
-    decide.decide,
-    monitor.monitor,
-    compile.compile,
-    validate.validate,
-    convert.convert,
-    serve.serve,
-):
+_COMMANDS = (evaluate.evaluate, decide.decide, monitor.monitor, compile.compile, validate.validate, convert.convert)
+for command in (*_COMMANDS, serve.serve):
     app.command()(guarded(command))
 generators = typer.Typer(help="Write seeded synthetic policies and logs.", rich_markup_mode=None)
 app.add_typer(generators, name="generate")

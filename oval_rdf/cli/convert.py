@@ -1,7 +1,6 @@
 """`oval-rdf convert`."""
 
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 import typer
 
@@ -9,11 +8,7 @@ from oval_rdf.cli.output import OutputOption, emit, format_of, warn
 from oval_rdf.cli.shared import LOG, POLICY, Shared, given, with_options
 from oval_rdf.model.errors import InputError
 
-
-class RdfFormat(StrEnum):
-    turtle = "turtle"
-    json_ld = "json-ld"
-    nt = "nt"
+RdfFormat = Literal["turtle", "json-ld", "nt"]
 
 
 @with_options(*POLICY, *LOG)
@@ -33,7 +28,7 @@ def convert(
 
     chosen = format_of(format, output, "turtle")
     chosen = "json-ld" if chosen == "json" else chosen
-    if chosen not in list(RdfFormat):
+    if chosen not in get_args(RdfFormat):
         raise InputError(f"{output}: convert writes Turtle, JSON-LD or N-Triples; say which with --format")
     pieces, warnings = converted([given(each) for each in files], shared.more_policies, shared.options, chosen)
     warn(warnings)

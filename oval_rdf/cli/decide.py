@@ -6,31 +6,10 @@ from typing import Annotated
 
 import typer
 
-from oval_rdf.api.answers import rendered_decision
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.cli.output import (
-    FormatOption,
-    OutputOption,
-    emit,
-    format_of,
-    progress_bar,
-    refuse_overwriting,
-    text_width,
-    warn,
-)
-from oval_rdf.cli.shared import (
-    LOG,
-    POLICY,
-    RUN,
-    SEMANTICS,
-    Lateness,
-    PolicyArgument,
-    Shared,
-    given,
-    pairs,
-    with_options,
-)
+from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, refuse_overwriting, warn
+from oval_rdf.cli.shared import ALL, Lateness, PolicyArgument, Shared, given, pairs, with_options
 from oval_rdf.model.errors import InputError, OvalError, StateError
 from oval_rdf.model.event import Event
 from oval_rdf.model.values import Value
@@ -39,7 +18,7 @@ from oval_rdf.read.events.requests import together
 from oval_rdf.read.events.values import reader_of
 
 
-@with_options(*POLICY, *SEMANTICS, *RUN, *LOG)
+@with_options(*ALL)
 def decide(
     shared: Shared,
     policy: PolicyArgument,
@@ -90,10 +69,8 @@ def decide(
         with progress_bar() as progress:
             tracker.feed([given(each) for each in events], progress=progress, keep_from=moment)
     explained = tracker.decide(asked, moment, record=record, strict_history=strict_history)
-    chosen = format_of(format, output)
-    warn(explained.warnings)
     try:
-        emit([rendered_decision(explained, chosen, text_width(output))], output, chosen)
+        emit_answer(explained, format, output)
     except OvalError:
         warn(["the request was permitted and is recorded"] if record and explained.permitted else [])
         raise

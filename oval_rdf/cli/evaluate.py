@@ -5,26 +5,16 @@ from typing import Annotated
 
 import typer
 
-from oval_rdf.api.answers import rendered_result
 from oval_rdf.api.inputs import Endpoint
 from oval_rdf.api.offline import audit
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.cli.output import (
-    FormatOption,
-    OutputOption,
-    emit,
-    format_of,
-    progress_bar,
-    refuse_overwriting,
-    text_width,
-    warn,
-)
-from oval_rdf.cli.shared import LOG, POLICY, RUN, SEMANTICS, Lateness, PolicyArgument, Shared, given, with_options
+from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, refuse_overwriting, warn
+from oval_rdf.cli.shared import ALL, Lateness, PolicyArgument, Shared, given, with_options
 from oval_rdf.model.errors import InputError
 
 
-@with_options(*POLICY, *SEMANTICS, *RUN, *LOG)
+@with_options(*ALL)
 def evaluate(
     shared: Shared,
     policy: PolicyArgument,
@@ -66,7 +56,5 @@ def evaluate(
                 warn([f"{state}: the batch holds no event that the state does not have already"])
         else:
             verdict = audit(compiled, Endpoint(endpoint, graph, timeout) if endpoint else logs, progress)
-    chosen = format_of(format, output)
-    warn(verdict.warnings)
-    emit([rendered_result(verdict, chosen, text_width(output))], output, chosen)
+    emit_answer(verdict, format, output)
     return 0 if verdict.status == "compliant" else 1

@@ -1,8 +1,7 @@
 """`oval-rdf generate policy` and `oval-rdf generate events`."""
 
 import re
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 import typer
 
@@ -12,12 +11,7 @@ from oval_rdf.cli.shared import POLICY, SEMANTICS, PolicyArgument, Shared, with_
 from oval_rdf.model.errors import InputError
 
 Seed = Annotated[int, typer.Option(help="The same seed gives the same output.")]
-
-
-class LogFormat(StrEnum):
-    turtle = "turtle"
-    nt = "nt"
-    csv = "csv"
+LogFormat = Literal["turtle", "nt", "csv"]
 
 
 def policy(
@@ -41,18 +35,8 @@ def policy(
         raise InputError(
             f"{output}: a generated policy is Turtle; name it .ttl, and 'convert' it if you need another syntax"
         )
-    shape = Shape(
-        permissions,
-        prohibitions,
-        obligations,
-        duties,
-        remedies,
-        consequences,
-        min_constraints,
-        max_constraints,
-        pool,
-        features,
-    )
+    rules = (permissions, prohibitions, obligations, duties, remedies, consequences)
+    shape = Shape(*rules, min_constraints, max_constraints, pool, features)
     emit(policy_turtle(shape, seed), output, "turtle")
     return 0
 
@@ -82,7 +66,7 @@ def events(
 
     chosen, pause = format_of(format, output, "turtle"), duration(step, "--step")
     is_misnamed = not format and re.search(r"\.(tsv|jsonl|ndjson|nq|rdf|xml)(\.gz)?\Z", output or "", re.IGNORECASE)
-    if chosen not in list(LogFormat) or is_misnamed:
+    if chosen not in get_args(LogFormat) or is_misnamed:
         raise InputError(f"{output}: a generated log is Turtle, N-Triples or CSV; name it .ttl, .nt or .csv")
     if not pause:
         raise InputError("--step must be more than 0")
@@ -92,13 +76,9 @@ def events(
     warn(compiled.warnings)
     maker = LogMaker(compiled.program, seed, moment(start, "--start"), pause)
     records = maker.unchecked(count) if unchecked else maker.checked(count, violations)
-    if chosen == "csv":
-        pieces = writing.as_table(records, maker.drawer.features)
+    if chosen == "turtle":
+        pieces = writing.as_turtle(records, compiled.program.setting.namespaces)
     else:
-        pieces = (
-            writing.as_ntriples(records)
-            if chosen == "nt"
-            else writing.as_turtle(records, compiled.program.setting.namespaces)
-        )
+        pieces = writing.as_ntriples(records) if chosen == "nt" else writing.as_table(records, maker.drawer.features)
     emit(pieces, output, chosen)
     return 0

@@ -5,9 +5,8 @@ import signal
 import sys
 from contextlib import closing
 from dataclasses import asdict
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -17,17 +16,13 @@ from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import emit, is_url, text_width, warn
 from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Lateness, PolicyArgument, Shared, with_options
 from oval_rdf.model.result import Violation
-from oval_rdf.report.plain import headline, item_text
+from oval_rdf.report.formats import headline, item_text
 from oval_rdf.report.verdict import ExplainedVerdict
 
 if TYPE_CHECKING:
     from oval_rdf.run.follow.steps import Follower
 
-
-class NoticeFormat(StrEnum):
-    text = "text"
-    json = "json"
-    jsonl = "jsonl"
+NoticeFormat = Literal["text", "json", "jsonl"]
 
 
 @with_options(*POLICY, *SEMANTICS, "queries", "max_violations", *LOG)
@@ -45,7 +40,7 @@ def monitor(
     ] = None,
     format: Annotated[
         NoticeFormat, typer.Option("--format", "-f", help="json and jsonl are both JSON Lines.")
-    ] = NoticeFormat.text,
+    ] = "text",
 ) -> int:
     """Follow a stream, and print each violation and each change of status."""
     from oval_rdf.run.follow.steps import Notice, advance
@@ -67,18 +62,14 @@ def monitor(
                     notices += advance(stream, step, follower.key, shared.options.at)
                 now = tracker.verdict()
                 # Notices go out before the state is saved, so a crash may repeat one but never loses one.
-                emit(
-                    (_violation(n, format) if isinstance(n, Violation) else _status(n, format) for n in notices),
-                    None,
-                    format,
-                )
+                emit((_notice(each, format) for each in notices), None, format)
             shown = next((each for each in reversed(notices) if not isinstance(each, Violation)), shown)
             if step:
                 warn(fresh := [each for each in dict.fromkeys([*step.warnings, *now.warnings]) if each not in told])
                 told.update(fresh)
             elif not follower.is_exhausted:
                 follower.wait()
-    if format == NoticeFormat.text and now.state is not shown.state:
+    if format == "text" and now.state is not shown.state:
         emit([_status(now, format)], None, format)
     return 0 if now.status == "compliant" else 1
 
@@ -98,10 +89,12 @@ def _follower(source: str, compiled: Compiled, interval: float | None, *, once: 
     return FileFollower(Path(source), LineReader(source, vocabulary, options), interval or 0.2, once=once)
 
 
-def _violation(violation: Violation, format: NoticeFormat) -> str:
+def _notice(notice: Violation | ExplainedVerdict, format: NoticeFormat) -> str:
+    if not isinstance(notice, Violation):
+        return _status(notice, format)
     if format == "text":
-        return item_text(violation, text_width(None)) + "\n"
-    return json.dumps({"type": "violation"} | asdict(violation)) + "\n"
+        return item_text(notice, text_width(None)) + "\n"
+    return json.dumps({"type": "violation"} | asdict(notice)) + "\n"
 
 
 def _status(now: ExplainedVerdict, format: NoticeFormat) -> str:

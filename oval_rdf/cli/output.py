@@ -6,26 +6,17 @@ import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from oval_rdf.api.answers import Format
 from oval_rdf.cli.running import say
 from oval_rdf.model.errors import InputError, OvalError
+from oval_rdf.report.formats import Answer, rendered
 from oval_rdf.run.audit import Progress
 from oval_rdf.write.files import save
-
-
-class Format(StrEnum):
-    text = "text"
-    json = "json"
-    turtle = "turtle"
-    json_ld = "json-ld"
-    nt = "nt"
-    html = "html"
-
 
 FormatOption = Annotated[
     Format | None, typer.Option("--format", "-f", help="Default: what the name of the output says, else text.")
@@ -41,9 +32,9 @@ def is_url(argument: str) -> bool:
     return argument.lower().startswith(("http://", "https://"))
 
 
-def format_of(chosen: StrEnum | None, output: str | None, default: str = "text") -> str:
+def format_of(chosen: str | None, output: str | None, default: str = "text") -> str:
     default = "turtle" if is_url(output or "") else default
-    return str(chosen or _SUFFIXES.get(Path((output or "").lower().removesuffix(".gz")).suffix, default))
+    return chosen or _SUFFIXES.get(Path((output or "").lower().removesuffix(".gz")).suffix, default)
 
 
 def text_width(output: str | None) -> int | None:
@@ -76,6 +67,12 @@ def emit(pieces: Iterable[str], output: str | None, format: str) -> None:
         save(Path(output), encoded)
     except OSError as error:
         raise OvalError(f"{output}: cannot be written: {error.strerror or error}") from None
+
+
+def emit_answer(answer: Answer, format: str | None, output: str | None) -> None:
+    chosen = format_of(format, output)
+    warn(answer.warnings)
+    emit([rendered(answer, chosen, text_width(output))], output, chosen)
 
 
 def _packed(pieces: Iterable[bytes]) -> Iterator[bytes]:

@@ -3,10 +3,9 @@
 import inspect
 import sys
 from collections.abc import Callable, Iterable
-from enum import StrEnum
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, cast
+from typing import Annotated, Any, Literal, NamedTuple, cast
 
 import typer
 
@@ -23,17 +22,23 @@ Lateness = Annotated[
 ]
 
 
-def _choice(*values: str) -> Any:
-    return StrEnum("Choice", {f"choice_{number}": value for number, value in enumerate(values)}) | None  # type: ignore[operator]
-
-
 _MANY = list[str] | None
 _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
     "more_policies": ("--policy", _MANY, "FILE", "A further policy, evaluated together with the first."),
     "knowledge": ("--knowledge", _MANY, "FILE", "RDF about parties, assets, actions and values."),
-    "reasoning": ("--reasoning", _choice("none", "basic", "owl-rl"), None, "How terms fit a rule's. Default: basic."),
-    "behaviour": ("--behaviour", _choice("closed", "open"), None, "open: an event needs no permission."),
-    "duties": ("--duties", _choice("before", "unless-violated"), None, "When a duty is met. Default: before use."),
+    "reasoning": (
+        "--reasoning",
+        Literal["none", "basic", "owl-rl"] | None,
+        None,
+        "How terms fit a rule's. Default: basic.",
+    ),
+    "behaviour": ("--behaviour", Literal["closed", "open"] | None, None, "open: an event needs no permission."),
+    "duties": (
+        "--duties",
+        Literal["before", "unless-violated"] | None,
+        None,
+        "When a duty is met. Default: before use.",
+    ),
     "permit_duties": ("--permit-duties", bool, None, "An event that serves a duty needs no permission."),
     "fail_closed": ("--fail-closed", bool, None, "A prohibition matches if it could, were missing values known."),
     "contexts": ("--context", _MANY, "URL=FILE", "A local copy of a JSON-LD context."),
@@ -41,8 +46,8 @@ _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
     "encoding": ("--encoding", str | None, "NAME", "The encoding of files that are not UTF-8 and do not say so."),
     "columns": ("--column", _MANY, "NAME=IRI", "What a table's column stands for."),
     "mapping": ("--mapping", _MANY, "FILE.rq", "A CONSTRUCT query that makes events of a log's own vocabulary."),
-    "date_order": ("--date-order", _choice("dmy", "mdy"), None, "How to read a table's 01/02/2026."),
-    "decimal_mark": ("--decimal-mark", _choice(".", ","), None, "How to read a table's 1,234."),
+    "date_order": ("--date-order", Literal["dmy", "mdy"] | None, None, "How to read a table's 01/02/2026."),
+    "decimal_mark": ("--decimal-mark", Literal[".", ","] | None, None, "How to read a table's 1,234."),
     "at": ("--at", str | None, "TIME", "The clock. Default: the newest event's time, or the request's."),
     "queries": ("--queries", str | None, "DIR", "A compiled folder, whose edited rule queries then run."),
     "max_violations": ("--max-violations", str | None, "N|all", "How many to list. Default: 1000. All are counted."),
@@ -53,7 +58,7 @@ _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
 POLICY = ("more_policies", "knowledge", "reasoning", "pods", "contexts", "agreed_at", "encoding")
 SEMANTICS = ("behaviour", "duties", "permit_duties", "fail_closed", "at")
 LOG = ("columns", "mapping", "date_order", "decimal_mark")
-RUN = ("queries", "max_violations", "jobs", "scheduler")
+ALL = (*POLICY, *SEMANTICS, "queries", "max_violations", "jobs", "scheduler", *LOG)
 
 
 class Shared(NamedTuple):
@@ -92,9 +97,7 @@ def _parameter(name: str) -> inspect.Parameter:
 
 
 def _shared(values: dict[str, Any]) -> Shared:
-    options = {
-        name: str(value) if isinstance(value, StrEnum) else value for name, value in values.items() if value is not None
-    }
+    options = {name: value for name, value in values.items() if value is not None}
     more_policies = [given(each) for each in options.pop("more_policies", ())]
     options["knowledge"] = [given(each) for each in options.get("knowledge", ())]
     options["contexts"] = dict(pairs(options.get("contexts", ()), "--context URL=FILE", str.rpartition))

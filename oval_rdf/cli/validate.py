@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from oval_rdf.cli.output import Format, OutputOption, emit, format_of
+from oval_rdf.api.answers import Format
+from oval_rdf.cli.output import OutputOption, emit, format_of
 from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Shared, given, with_options
 
 

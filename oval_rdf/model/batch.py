@@ -50,6 +50,10 @@ def columns_of(events: Iterable[Record]) -> Columns:
     if isinstance(events, Columns):
         return events
     records = each_named_once(events)
+    return by_column(records, records.__getitem__)
+
+
+def by_column(records: list[Record], read: Callable[[int], Record]) -> Columns:
     by_aspect: dict[str, Column] = {}
     for scope in SCOPES:
         with_term: dict[str | None, list[int]] = defaultdict(list)
@@ -63,7 +67,7 @@ def columns_of(events: Iterable[Record]) -> Columns:
                 with_feature[each.turtle] = (each, [])
                 by_aspect.setdefault(each.name, []).append(with_feature[each.turtle])
             with_feature[each.turtle][1].append(position)
-    return Columns([record.time for record in records], by_aspect, records.__getitem__)
+    return Columns([record.time for record in records], by_aspect, read)
 
 
 def each_named_once(events: Iterable[Record]) -> list[Record]:

@@ -28,13 +28,11 @@ def templates() -> jinja2.Environment:
     return environment
 
 
-def result_html(verdict: ExplainedVerdict, *, with_queries: bool = False) -> str:
-    queries = list(map(verdict.program.query_text, range(len(verdict.program.rules)))) if with_queries else None
-    return templates().get_template("result.html").render(result=verdict, timeline=_timeline(verdict), queries=queries)
-
-
-def decision_html(explained: ExplainedDecision) -> str:
-    return templates().get_template("decision.html").render(explained=explained)
+def as_html(answer: ExplainedVerdict | ExplainedDecision, *, with_queries: bool = False) -> str:
+    if isinstance(answer, ExplainedDecision):
+        return templates().get_template("decision.html").render(explained=answer)
+    queries = list(map(answer.program.query_text, range(len(answer.rules)))) if with_queries else None
+    return templates().get_template("result.html").render(result=answer, timeline=_timeline(answer), queries=queries)
 
 
 def _timeline(verdict: ExplainedVerdict) -> dict[str, Any] | None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from oval_rdf.ledger.judge import judge
 from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.match.program import Program
-from oval_rdf.read.events.chunks import Ready, ScatteredError
+from oval_rdf.read.events.assembling import IncompleteEventError
 from oval_rdf.read.events.logs import Log, ready_chunks
 from oval_rdf.run.chunks import Window
 from oval_rdf.run.merger import Merger
@@ -46,7 +46,7 @@ def merged_chunks(
                         merger.add(result)
                         tell(merger.events, share)
                 merger.check_subjects()
-            except ScatteredError:
+            except IncompleteEventError:
                 pass
             else:
                 yield merger
@@ -56,14 +56,15 @@ def merged_chunks(
         cause = "edited queries see all events at once" if program.edits.queries else "its files share events"
         whole.warnings.append(f"the log was evaluated here, not on the cluster, since {cause}")
     with Merger(program) as merger:
-        chunks = iter([Ready(whole)]) if program.edits.queries else ready_chunks(whole, size)
+        chunks = ready_chunks(whole, len(whole.records) + 1 if program.edits.queries else size)
         for result in judge_chunks(program, chunks, window, merger, workers.jobs):
             merger.add(result)
             tell(merger.events, merger.events / max(len(whole.records), 1))
         yield merger
 
 
-def judge_in_store(program: Program, store: "LogStore") -> Judgement:
+def judge_in_store(program: Program, store: "LogStore") -> tuple[Judgement, list[str]]:
+    """With warnings on its values."""
     from oval_rdf.match.in_store.asking import Asker
     from oval_rdf.match.in_store.normal_form import Inspector
     from oval_rdf.match.in_store.selections import Selections
@@ -73,7 +74,7 @@ def judge_in_store(program: Program, store: "LogStore") -> Judgement:
     inspector.check_events()
     if not size:
         inspector.check_empty()
-        return Judgement(program.listed)
+        return Judgement(program.listed), []
     supplied, selections = set(inspector.supplied()), Selections(program, asker)
     judgement = judge(program.rules, selections, {}, program.listed)
     if asker.count_events() != size:
@@ -83,4 +84,4 @@ def judge_in_store(program: Program, store: "LogStore") -> Judgement:
     described = selections.described(list({each.record: None for each in judgement.violations if each.record}))
     for violation in judgement.violations:
         violation.record = described[violation.event]
-    return judgement
+    return judgement, list(inspector.warnings)

@@ -17,7 +17,7 @@ from oval_rdf.model.batch import columns_of
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match, Matches, Tally, positions_of
 from oval_rdf.model.rules import Rules
-from oval_rdf.read.events.chunks import Chunk
+from oval_rdf.read.events.logs import Chunk
 from oval_rdf.run.overflow import Page, pages_of, subject_hashes
 
 ALL_VIOLATIONS = Subject("violation", NO_RULE)
@@ -59,7 +59,7 @@ class ChunkResult:
 
 
 def judge_chunk(program: Program, chunk: Chunk, window: Window | None, hints: Hints) -> ChunkResult:
-    rules, batch = program.rules, chunk.read(program.vocabulary)
+    rules, batch = program.rules, chunk(program.vocabulary)
     result = ChunkResult(Judgement(program.listed), subjects=subject_hashes(batch.subjects), warnings=batch.warnings)
     if not batch.records:
         return result

@@ -10,8 +10,6 @@ from typing import Any
 
 from oval_rdf.match.program import Program
 from oval_rdf.model.errors import InputError, RemoteError
-from oval_rdf.read.events.assembling import IncompleteEventError
-from oval_rdf.read.events.chunks import ScatteredError
 from oval_rdf.read.events.logs import Log, LogPart
 from oval_rdf.read.syntax.sources import Source
 from oval_rdf.run.audit import Workers, merged_chunks
@@ -87,9 +85,5 @@ def _shares(log: Log) -> Iterator[list[LogPart]]:
 
 
 def _judged(program: Program, log: Log, window: Window | None) -> ChunkResult:
-    try:
-        with merged_chunks(program, log, Workers(jobs=1, scheduler=None), window) as merger:
-            return merger.result()
-    except IncompleteEventError:
-        # What seems missing may lie in another worker's file. If not, reading the whole log raises this again.
-        raise ScatteredError from None
+    with merged_chunks(program, log, Workers(jobs=1, scheduler=None), window) as merger:
+        return merger.result()

@@ -12,7 +12,7 @@ from oval_rdf.ledger.tallies import Subject, Tallies, add, events_in, joined
 from oval_rdf.match.program import Program
 from oval_rdf.model.event import counting_order
 from oval_rdf.model.matches import MatchedEvent, Matches, Tally
-from oval_rdf.read.events.chunks import ScatteredError
+from oval_rdf.read.events.assembling import IncompleteEventError
 from oval_rdf.run.chunks import ChunkResult, Hints, keep_early_uses
 from oval_rdf.run.overflow import Overflow, pages_of
 
@@ -67,9 +67,9 @@ class Merger:
         return Hints(duties, dict(self._enough))
 
     def check_subjects(self) -> None:
-        """Raises ScatteredError if two chunks speak of one subject."""
+        """Raises IncompleteEventError if two chunks speak of one subject."""
         if self._overflow.repeats_a_subject():
-            raise ScatteredError
+            raise IncompleteEventError("several chunks speak of one event")
 
     def undecided(self) -> Iterator[MatchedEvent]:
         """In counting order."""

@@ -16,7 +16,7 @@ from typing import Any
 
 from oval_rdf.match.program import Program
 from oval_rdf.model.errors import OvalError
-from oval_rdf.read.events.chunks import Chunk
+from oval_rdf.read.events.logs import Chunk
 from oval_rdf.run.chunks import ChunkResult, Hints, Window, judge_chunk
 from oval_rdf.run.merger import Merger
 

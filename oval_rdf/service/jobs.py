@@ -4,25 +4,21 @@ import json
 from functools import lru_cache
 from math import inf
 
-from oval_rdf.api.answers import rendered_decision, rendered_result
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.offline import audit
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.errors import InputError
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.report.html import result_html
+from oval_rdf.report.formats import rendered
+from oval_rdf.report.html import as_html
 from oval_rdf.run.chunks import ChunkResult, Window
 from oval_rdf.service.bodies import DecideBody, EvaluateBody, MonitorBody, PolicyBody, ValidateBody, documents
 
 
 def evaluate(body: EvaluateBody, format: str, with_queries: bool) -> str:
     verdict = audit(body.compiled(), documents(body.events, "events"))
-    return (
-        result_html(verdict, with_queries=True)
-        if format == "html" and with_queries
-        else rendered_result(verdict, format)
-    )
+    return as_html(verdict, with_queries=True) if format == "html" and with_queries else rendered(verdict, format)
 
 
 def decide(body: DecideBody, format: str) -> str:
@@ -30,7 +26,7 @@ def decide(body: DecideBody, format: str) -> str:
     request = tracker.request(documents(body.request, "request"))
     moment = tracker.time_of(request)
     tracker.feed(documents(body.events, "events"), keep_from=moment)
-    return rendered_decision(tracker.decide(request, moment, strict_history=body.strict_history), format)
+    return rendered(tracker.decide(request, moment, strict_history=body.strict_history), format)
 
 
 def validate(body: ValidateBody, format: str) -> str:

@@ -10,11 +10,11 @@ from fastapi import APIRouter, Depends, Header, HTTPException, Path, Request, Re
 from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 
-from oval_rdf.api.answers import rendered_decision, rendered_result
 from oval_rdf.api.options import checked, moment
 from oval_rdf.model.terms import digest
 from oval_rdf.read.syntax.json_text import dumps, parse_json
 from oval_rdf.read.syntax.sources import Source
+from oval_rdf.report.formats import rendered
 from oval_rdf.service import jobs
 from oval_rdf.service.bodies import MonitorBody, with_documents_as_text
 from oval_rdf.service.guard import Metrics
@@ -134,7 +134,7 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
         else:
             batch = await workers.run(jobs.match_batch, monitor.definition, source)
         verdict = await monitor.do(partial(monitor.feed, batch, key), writes=True)
-        return answer(await asyncio.to_thread(rendered_result, verdict, format), format)
+        return answer(await asyncio.to_thread(rendered, verdict, format), format)
 
     @router.post(
         "/{name}/decide",
@@ -171,14 +171,14 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
             return answer(json.dumps({"decision": "permit", "reasons": [_REPLAYED], "warnings": []}), "json")
         metrics.decisions.labels("permit" if explained.permitted else "deny").inc()
         if format in ("json", "text"):
-            return answer(rendered_decision(explained, format), format)
-        return answer(await asyncio.to_thread(rendered_decision, explained, format), format)
+            return answer(rendered(explained, format), format)
+        return answer(await asyncio.to_thread(rendered, explained, format), format)
 
     @router.get("/{name}/report", responses=documented(REPORTS))
     async def get_report(name: Name, request: Request, at: str | None = None) -> Response:
         format, monitor = negotiated(request), await hosted(name)
         verdict = await monitor.do(partial(monitor.tracker.verdict, moment(at, "at")))
-        return answer(await asyncio.to_thread(rendered_result, verdict, format), format)
+        return answer(await asyncio.to_thread(rendered, verdict, format), format)
 
     @router.get("/{name}/state", responses=documented(GRAPHS))
     async def get_state(name: Name, request: Request) -> Response:

@@ -13,7 +13,7 @@ from oval_rdf.api import compiled
 from oval_rdf.model.options import Tuning
 from oval_rdf.read.events.logs import Log
 from tests.cases import EX
-from tests.samples import LIBRARY, ODRL, OVAL, QUOTA, REMEDY, event, kinds, only_if, triples, turtle
+from tests.samples import LIBRARY, ODRL, OVAL, QUOTA, REMEDY, at, event, kinds, only_if, triples, turtle
 
 POLICY = LIBRARY / "policy.ttl"
 
@@ -112,7 +112,7 @@ def test_a_directory_is_one_log_and_blank_nodes_stay_in_their_files(write, tmp_p
         ("log.json", "{", "log.json line 1, column 2"),
         ("log.jsonl", '{"time": "2026-03-01", "action": "read"}\n{"action": "read"}', "line 2: the event has no time"),
         ("log.rdf", "<a><b></a>", "log.rdf line 1, column"),
-        ("log.nt.gz", gzip.compress(b"# nothing " * 100)[:-9], "damaged gzip"),
+        ("log.nt.gz", gzip.compress(b"# nothing " * 100, mtime=0)[:-9], "damaged gzip"),
         ("log.txt", "Dear diary", "no header that names the time or the action"),
     ],
 )
@@ -209,3 +209,26 @@ def test_plain_json_events():
         assert [(each.kind, each.event) for each in oval_rdf.evaluate(POLICY, Document(text)).violations] == [
             ("unpermitted", EX + "e")
         ]
+
+
+def test_a_large_count_over_a_shuffled_log_of_many_chunks(small_chunks, write):
+    """Its candidates wait on disk in more runs than are merged at once."""
+    numbers = Random(4).sample(range(2000), 2000)
+    log = write("log.csv", "time,action,party\n" + "".join(f"{at(n // 3)},read,p{n}\n" for n in numbers))
+    result = oval_rdf.evaluate(turtle(QUOTA.replace("3 ]", "1500 ]")), log, jobs=1, max_violations=3)
+    assert (result.violation_count, [each.time for each in result.violations]) == (500, [at(500)] * 3)
+
+
+@pytest.mark.parametrize("odd", ["", "\n\n# a remark\n", "<{0}e7> <{0}f> _:x .\n", "\r\n"])
+@pytest.mark.parametrize("subject", ["<" + EX + "e{}>", "_:e{}"])
+def test_lines_read_by_column_give_what_a_graph_gives(small_chunks, write, subject, odd):
+    def lines(n):
+        features = "".join(f'<{EX}e{n}> <{EX}f> "{value}" .\n' for value in {n % 7, n % 5} if n % 3)
+        return (triples(n, second=n * 37 % 200) + features).replace(f"<{EX}e{n}>", subject.format(n))
+
+    text = "".join(lines(n) + (odd.format(EX) if n == 7 and "_:x" not in odd else "") for n in range(200))
+    text += odd.format(EX).replace("/f>", "/unread>").replace("e7", "note")
+    policy = only_if("ex:f", "isAllOf", "1, 2")
+    expected = oval_rdf.evaluate(policy, rdflib.Graph().parse(data=text, format="nt")).to_dict()
+    assert 0 < expected["violation_count"] < 200
+    assert oval_rdf.evaluate(policy, write("log.nt", text), jobs=1).to_dict() == expected

@@ -17,7 +17,7 @@ from oval_rdf.model.times import SECOND
 from oval_rdf.model.values import Value, from_literal
 from oval_rdf.model.vocabulary import Slot
 from oval_rdf.read.events.adapters import FOREIGN_MARKS, STAND_INS
-from oval_rdf.read.events.values import reader_of
+from oval_rdf.read.events.values import reader_of, remarks_on
 from oval_rdf.read.syntax.graph import Term
 from oval_rdf.rewrite.conditions import ConditionWriter
 from oval_rdf.rewrite.logic import bracketed
@@ -50,6 +50,7 @@ class Inspector:
     def __init__(self, program: Program, asker: Asker) -> None:
         self._program = program
         self._asker = asker
+        self.warnings: dict[str, None] = {}
 
     def _refuse_any(self, pattern: str, cause: str, columns: str = "?event") -> None:
         if self._asker.count(columns, pattern):
@@ -166,7 +167,8 @@ class Inspector:
         for row in self._asker.all("?found", f"{sorted_out}\nFILTER (?kind IN ({kinds}))"):
             with suppress(ValueError):
                 value = stored_value(row["found"])
-                read = reader_of(left, self._program.vocabulary).value(value).values
+                read, remarks = reader_of(left, self._program.vocabulary).value(value)
+                self.warnings |= remarks_on(left, remarks)
                 if read in ((value,), (Value("iri", value.data),)):
                     continue
             raise self._not_normal(f"an event has {row['found']} as {left}, which stands for another value")

@@ -17,7 +17,7 @@ from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.adapters import FOREIGN_MARKS, STAND_INS
 from oval_rdf.read.events.names import anonymous_record
 from oval_rdf.read.events.statements import PROPERTIES, Groups, Part, Says, feature_part, part_of, subject_key
-from oval_rdf.read.events.values import reader_of
+from oval_rdf.read.events.values import reader_of, remarks_on
 from oval_rdf.read.syntax.graph import Graph
 
 _READS_ALL = Vocabulary()
@@ -124,7 +124,7 @@ class Assembler:
                 part = feature_part(part.name, part.holds, _READS_ALL)
             match part.says:
                 case Says.FEATURE:
-                    self._remark(event, part.name, part.remarks)
+                    self._warnings.update(remarks_on(part.name, part.remarks))
                     yield from (feature(scope, part.name, each.value) for each in part.holds) if scope else part.holds
                 case Says.NESTED:
                     yield from (feature(scope, part.name, each) for each in self._nested(event, part.name, part.holds))
@@ -132,10 +132,6 @@ class Assembler:
                     yield from self._features(event, part.name, self._node(part.holds), everything=everything)  # type: ignore[arg-type]
                 case Says.MISUSE | Says.FAULT:
                     raise InputError(f"{self._place(event)}: {part.holds}")
-
-    def _remark(self, event: str, name: str, remarks: tuple[str, ...]) -> None:
-        for remark in remarks:
-            self._warnings[f"{self._file(event)}: {name} {remark}"] = None
 
     def _node(self, node: str) -> list[Part]:
         self.used.add(node)
@@ -164,7 +160,7 @@ class Assembler:
             values, remarks = reader_of(name, self._vocabulary).value(value)
         except ValueError as error:
             raise InputError(f"{self._place(event)}: {name}: {error}") from None
-        self._remark(event, name, remarks)
+        self._warnings.update(remarks_on(name, remarks))
         return values
 
     def _file(self, subject: str) -> str:

@@ -2,38 +2,45 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
-from oval_rdf.model.batch import Batch
+from oval_rdf.model.batch import Batch, by_column
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature, row_id
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import SCOPES, Scope
 from oval_rdf.model.terms import LOCAL, OVAL
-from oval_rdf.model.values import Value, number
+from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary, fold
 from oval_rdf.read.events.adapters import adapt
 from oval_rdf.read.events.assembling import graph_batch
-from oval_rdf.read.events.chunks import Chunk
-from oval_rdf.read.events.names import anonymous_record, event_iri, named, valid_iri
-from oval_rdf.read.events.roles import Column, column_of, positions, unknown_action_warning, unread_warnings
+from oval_rdf.read.events.names import anonymous_record, event_iri, named
+from oval_rdf.read.events.objects import ObjectReader
+from oval_rdf.read.events.roles import Role, positions, role_of, unknown_action_warnings, unread_warnings
 from oval_rdf.read.events.spellings import event_time
-from oval_rdf.read.events.values import Reading, reader_of
-from oval_rdf.read.syntax.json_text import Number, as_list, dumps, parse_json
+from oval_rdf.read.syntax.json_text import as_list, dumps, parse_json, scalar
 from oval_rdf.read.syntax.jsonld import read_json
-from oval_rdf.read.syntax.sources import Source, line_count
 
 _GROUPS: dict[str, Scope | None] = {"features": None} | {f"{scope}features": scope for scope in SCOPES}
 
 
 def is_plain(document: Any) -> bool:
     """Whether it holds events as plain objects, rather than JSON-LD."""
-    return all(
-        isinstance(each, dict) and not any(key.startswith(("@", OVAL, "oval:")) for key in each)
-        for each in as_list(document)
-    )
+    return all(isinstance(each, dict) and _are_plain(tuple(each)) for each in as_list(document))
+
+
+@lru_cache(maxsize=256)
+def _are_plain(keys: tuple[str, ...]) -> bool:
+    return not any(key.startswith(("@", OVAL, "oval:")) for key in keys)
+
+
+class _Keys(NamedTuple):
+    """What the keys of an object give."""
+
+    properties: dict[str, list[str]]  # by time, action, party and asset
+    features: list[tuple[str, Role]]
+    groups: list[str]  # those that hold an object of features
 
 
 class PlainEvents:
@@ -42,134 +49,108 @@ class PlainEvents:
         self._vocabulary = vocabulary
         self._options = options
         self._copies: Counter[str] = Counter()
-        self._column = cache(lambda key: column_of(key, vocabulary, options))
+        self._values = ObjectReader(vocabulary)
+        self._roles: dict[str, Role] = {}
+        self._actions: set[str] = set()
         self._named = cache(lambda slot, name: named(slot, name, vocabulary))
-        self._layout = cache(self._layout_of)
-        self._keys: dict[str, None] = {}
-        self._warnings: dict[str, None] = {}
+        self._keys = cache(self._sorted_keys)
 
     def warnings(self) -> list[str]:
-        keys = list(self._keys)
-        unread = unread_warnings(self._name, keys, list(map(self._column, keys)), self._vocabulary) if keys else ()
-        return [*unread, *self._warnings]
+        name, roles, vocabulary = self._name, self._roles, self._vocabulary
+        unread = unread_warnings(name, list(roles), list(roles.values()), vocabulary) if roles else ()
+        return [*unread, *unknown_action_warnings(name, sorted(self._actions), vocabulary), *self._values.warnings]
 
-    def _layout_of(self, given: tuple[str, ...]) -> tuple[dict[str, list[str]], list[tuple[str, Column]]]:
-        """Of an object with these keys: those that give its time, action, party and asset, and those of features."""
+    def _sorted_keys(self, given: tuple[str, ...]) -> _Keys:
         keys = [key for key in given if fold(key) not in ("id", *_GROUPS)]
-        columns = list(map(self._column, keys))
-        self._keys |= dict.fromkeys(keys)
-        roles = {role: [keys[at] for at in positions(role, keys, columns)] for role in ("time", *SCOPES)}
-        return roles, [(key, column) for key, column in zip(keys, columns, strict=True) if column.role == "feature"]
+        self._roles |= {key: role_of(key, self._vocabulary, self._options) for key in keys if key not in self._roles}
+        roles = [self._roles[key] for key in keys]
+        properties = {name: [keys[at] for at in positions(name, keys, roles)] for name in ("time", *SCOPES)}
+        features = [(key, role) for key, role in zip(keys, roles, strict=True) if role.name == "feature"]
+        return _Keys(properties, features, [key for key in given if fold(key) in _GROUPS])
 
     def record(self, event: dict[str, Any], place: str, default_time: int | None = None) -> Record:
-        """Without an "id" it is anonymous."""
+        """Without an "id" it has no IRI yet."""
         try:
-            roles, feature_keys = self._layout(tuple([key for key, value in event.items() if value is not None]))
-            time, action, party, asset = (
-                " ".join([_scalar(event[key], role) for key in keys]).strip() for role, keys in roles.items()
-            )
+            keys = self._keys(tuple([key for key, value in event.items() if value is not None]))
+            time, action, party, asset = [_words(event, name, given) for name, given in keys.properties.items()]
             instant = event_time(time, self._options) if time else default_time
             if instant is None or not action:
                 raise ValueError(f"the event has no {'action' if instant is not None else 'time'}")
-            features = [each for key, c in feature_keys for each in self._features(c.scope, c.feature, event[key])]
-            features += self._grouped_features(event)
-            terms = [
-                name and self._named(scope, name) for scope, name in zip(SCOPES, (action, party, asset), strict=True)
-            ]
-            given = _scalar(event["id"], "id") if event.get("id") is not None else ""
-            name = given and event_iri(given)
+            features: list[Feature] = []
+            for key, role in keys.features:
+                features += self._features(role.scope, role.feature, event[key])
+            for key in keys.groups:
+                features += self._grouped_features(key, event[key])
+            name = "" if event.get("id") in (None, "") else event_iri(scalar(event["id"], "id"))
+            action = self._named("action", action)
+            party, asset = party and self._named("party", party), asset and self._named("asset", asset)
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
-        if terms[0].startswith(LOCAL) and terms[0] not in self._vocabulary.terms.get("action", terms):
-            self._warnings[unknown_action_warning(self._name, terms[0])] = None
-        record = Record(instant, name, terms[0], terms[1] or None, terms[2] or None, tuple(features))
-        return record if name else anonymous_record(record, self._copies, self._vocabulary)
+        self._actions.add(action)
+        return Record(instant, name, action, party or None, asset or None, tuple(features))
 
-    def _grouped_features(self, event: dict[str, Any]) -> Iterator[Feature]:
-        for key, group in event.items():
-            if fold(key) in _GROUPS and group is not None:
-                if not isinstance(group, dict):
-                    raise ValueError(f"{key!r} must be an object")
-                for name, values in group.items():
-                    iri = self._named("feature", name)
-                    if self._vocabulary.reads(iri) and not iri.startswith(OVAL):
-                        yield from self._features(_GROUPS[fold(key)], iri, values)
+    def named(self, record: Record) -> Record:
+        return record if record.id else anonymous_record(record, self._copies, self._vocabulary)
 
-    def _features(self, scope: Scope | None, iri: str, values: Any) -> Iterator[Feature]:
-        for given in as_list(values):
+    def _grouped_features(self, key: str, group: Any) -> Iterator[Feature]:
+        if not isinstance(group, dict):
+            raise ValueError(f"{key!r} must be an object")
+        for name, values in group.items():
+            iri = self._named("feature", name)
+            if self._vocabulary.reads(iri) and not iri.startswith(OVAL):
+                yield from self._features(_GROUPS[fold(key)], iri, values)
+
+    def _features(self, scope: Scope | None, iri: str, given: Any) -> list[Feature]:
+        features = []
+        for value in as_list(given):
             try:
-                found, remarks = self._reading(iri, given)
-            except ValueError as error:
+                features += self._values.features(scope, iri, value)
+            except ValueError:
                 if iri in self._vocabulary.constraints:
-                    raise ValueError(f"{iri}: {error}") from None
-                found, remarks = Reading((Value("text", dumps(given)),))
-            self._warnings.update((f"{self._name}: {iri} {remark}", None) for remark in remarks)
-            yield from (feature(scope, iri, value) for value in found)
-
-    def _reading(self, iri: str, given: Any) -> Reading:
-        reader, expand = reader_of(iri, self._vocabulary), self._vocabulary.expand
-        match given:
-            case None:
-                return Reading(())
-            case bool():
-                return Reading((Value("boolean", given),))
-            case Number():
-                return Reading((number(given.text),))
-            case {"@id": str(name)}:
-                return Reading((Value("iri", valid_iri(expand(name))),))
-            case {"@value": lexical}:
-                return reader.literal(_scalar(lexical, "value"), expand(str(given.get("@type"))))
-        return reader.text(_scalar(given, "value"))
+                    raise
+                features.append(feature(scope, iri, Value("text", dumps(value))))
+        return features
 
 
-def _scalar(value: Any, what: str) -> str:
-    if not isinstance(value, str | Number):
-        raise ValueError(f"the {what} must be one text or number, not {dumps(value)[:80]}")
-    return value.text if isinstance(value, Number) else value.encode().decode()
+def _words(event: dict[str, Any], name: str, keys: list[str]) -> str:
+    words = scalar(event[keys[0]], name) if len(keys) == 1 else " ".join([scalar(event[key], name) for key in keys])
+    return words.strip()
 
 
 def plain_batch(
     document: Any, name: str, vocabulary: Vocabulary, options: ReadOptions, default_time: int | None = None
 ) -> Batch:
-    reader = PlainEvents(name, vocabulary, options)
-    records = [
-        reader.record(event, f"{name}: event number {n}", default_time) for n, event in enumerate(as_list(document), 1)
-    ]
+    reader, events = PlainEvents(name, vocabulary, options), enumerate(as_list(document), 1)
+    records = [reader.named(reader.record(event, f"{name}: event number {n}", default_time)) for n, event in events]
     return Batch(records, [record.id for record in records if not record.anonymous], reader.warnings())
 
 
-@dataclass(frozen=True)
-class JsonLines:
-    data: bytes
-    name: str
-    first_line: int
-    label: str
-    options: ReadOptions
+def read_json_lines(
+    data: bytes, name: str, first_line: int, label: str, options: ReadOptions, vocabulary: Vocabulary
+) -> Batch:
+    plain = PlainEvents(name, vocabulary, options)
+    records, lines, warnings = list[Record](), list[int](), list[str]()
+    for at, line in enumerate(data.splitlines(), first_line):
+        if not line.strip():
+            continue
+        place, document = f"{name} line {at}", parse_json(line, name, at)
+        if is_plain(document):
+            found = [plain.record(event, place) for event in as_list(document)]
+        else:
+            graph = read_json(document, place, options, f"{LOCAL}{label}:{at}")
+            adapt(graph, options)
+            batch = graph_batch(graph, vocabulary)
+            if not (found := list(batch.records)):
+                raise InputError(f"{place}: holds no event")
+            warnings += [warning.replace(place, name, 1) for warning in graph.warnings + batch.warnings]
+        records += found
+        lines += [at] * len(found)
 
-    def read(self, vocabulary: Vocabulary) -> Batch:
-        events, batch, plain = [], Batch([]), PlainEvents(self.name, vocabulary, self.options)
-        for at, line in enumerate(self.data.splitlines(), self.first_line):
-            if not line.strip():
-                continue
-            place, document = f"{self.name} line {at}", parse_json(line, self.name, at)
-            if is_plain(document):
-                records = [plain.record(event, place) for event in as_list(document)]
-            else:
-                graph = read_json(document, place, self.options, f"{LOCAL}{self.label}:{at}")
-                adapt(graph, self.options)
-                found = graph_batch(graph, vocabulary)
-                if not (records := list(found.records)):
-                    raise InputError(f"{place}: holds no event")
-                batch.warnings += [warning.replace(place, self.name, 1) for warning in graph.warnings + found.warnings]
-            for record in records:
-                batch.subjects += [] if record.anonymous else [record.id]
-                name = row_id(record.id, self.label, at) if record.anonymous else record.id
-                events.append(record._replace(id=name, place=place))
-        return Batch(events, batch.subjects, list(dict.fromkeys(batch.warnings + plain.warnings())))
+    def placed(index: int) -> Record:
+        record, line = plain.named(records[index]), lines[index]
+        return record._replace(
+            id=row_id(record.id, label, line) if record.anonymous else record.id, place=f"{name} line {line}"
+        )
 
-
-def jsonl_chunks(source: Source, options: ReadOptions, size: int) -> Iterator[Chunk]:
-    line = 1
-    for run in source.runs_of_lines(size):
-        yield JsonLines(run, source.name, line, source.label, options)
-        line += line_count(run)
+    subjects = [record.id for record in records if record.id and not record.anonymous]
+    return Batch(by_column(records, placed), subjects, list(dict.fromkeys(warnings + plain.warnings())))

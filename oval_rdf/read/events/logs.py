@@ -1,8 +1,8 @@
-"""A log of any syntax as chunks: piece by piece where each event's triples lie together, else as a whole."""
+"""A log of any syntax: in chunks where each event's triples lie together, and else as a whole."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from functools import partial
 
 from pyoxigraph import BlankNode
 
@@ -14,8 +14,7 @@ from oval_rdf.model.terms import digest
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.adapters import adapt
 from oval_rdf.read.events.assembling import Assembler, IncompleteEventError, graph_groups, has_foreign_events
-from oval_rdf.read.events.chunks import Chunk, Ready, ScatteredError
-from oval_rdf.read.events.json_events import is_plain, jsonl_chunks, plain_batch
+from oval_rdf.read.events.json_events import is_plain, plain_batch, read_json_lines
 from oval_rdf.read.events.statements import Groups, Part, Says
 from oval_rdf.read.events.tables import table_chunks
 from oval_rdf.read.events.triples import Triples
@@ -27,6 +26,9 @@ from oval_rdf.read.syntax.rdf import read_graph
 from oval_rdf.read.syntax.sources import Source
 
 LogPart = Source | Graph | Batch
+# A piece of a log that any process can read by itself. It is cheap to make and to pickle; the work is done in the call.
+# That raises IncompleteEventError if what it lacks may lie in another chunk.
+Chunk = Callable[[Vocabulary], Batch]
 
 
 @dataclass
@@ -42,42 +44,52 @@ class Log:
         return (self._current + (1 if within is None else within)) / len(self.parts)
 
     def chunks(self, vocabulary: Vocabulary, size: int) -> Iterator[Chunk]:
-        """Chunks of about `size` events. Reading one raises ScatteredError if `whole` is needed."""
+        """Each has about `size` events."""
         small: list[Source] = []
         filled = 0
-        for number, part in enumerate(self.parts):
-            self._current = number
-            if not isinstance(part, Source):
-                yield from ready_chunks(Log([part], self.options).whole(vocabulary), size)
-            elif (weight := part.size) * 8 > size * BYTES_PER_EVENT:
-                yield from _source_chunks(part, vocabulary, self.options, size)
-            else:
+        for self._current, part in enumerate(self.parts):  # noqa: B020
+            if isinstance(part, Source) and part.size * 8 <= size * BYTES_PER_EVENT:
                 small.append(part)
-                filled += weight
-                if filled * 4 > size * BYTES_PER_EVENT:
-                    yield _Files(small, self.options)
-                    small, filled = [], 0
+                filled += part.size
+            else:
+                yield from self._chunks_of(part, vocabulary, size)
+            if filled * 4 > size * BYTES_PER_EVENT:
+                yield Log(small, self.options).whole
+                small, filled = [], 0
         if small:
-            yield _Files(small, self.options)
+            yield Log(small, self.options).whole
+
+    def _chunks_of(self, part: LogPart, vocabulary: Vocabulary, size: int) -> Iterator[Chunk]:
+        syntax = part.syntax() if isinstance(part, Source) else None
+        if not isinstance(part, Source) or not (syntax in ("table", "jsonl") or self._is_lines(part)):
+            yield from ready_chunks(Log([part], self.options).whole(vocabulary), size)
+        elif syntax == "table":
+            yield from table_chunks(part, vocabulary, self.options, size)
+        elif syntax == "jsonl":
+            for data, line in part.runs_of_lines(size):
+                yield partial(read_json_lines, data, part.name, line, part.label, self.options)
+        elif syntax in ("ntriples", "nquads") and part.is_plain_file():
+            yield from (partial(_read_span, part, start, end) for start, end in spans(part, size))
+        else:
+            yield from (partial(_read_lines, data, part.name, line) for data, line in pieces(part, size))
+
+    def _is_lines(self, source: Source) -> bool:
+        return source.syntax() in LINE_SYNTAXES and not self.options.mappings
 
     def whole(self, vocabulary: Vocabulary) -> Batch:
         """All events at once. An event's triples may lie anywhere, and one that is given twice counts once."""
         groups: Groups = {}
         origin: dict[str, str] = {}
-        records: list[Record] = []
+        batches: list[Batch] = []
         warnings: list[str] = []
         subjects_by_name = []
         for part in self.parts:
             if isinstance(part, Source) and part.syntax() == "jsonld":
                 part = self._json(part, vocabulary)
             if isinstance(part, Batch):
-                records += part.records
-                warnings += part.warnings
+                batches.append(part)
             elif isinstance(part, Source) and part.syntax() in ("table", "jsonl"):
-                for chunk in _source_chunks(part, vocabulary, self.options, 10_000):
-                    batch = chunk.read(vocabulary)
-                    records += batch.records
-                    warnings += batch.warnings
+                batches += [read(vocabulary) for read in self._chunks_of(part, vocabulary, 10_000)]
             else:
                 found = self._groups(part, vocabulary, warnings)
                 for subject, statements in found.items():
@@ -85,7 +97,7 @@ class Log:
                     origin.setdefault(subject, part.name)
                 subjects_by_name.append((part.name, list(found)))
         assembler = Assembler(groups, origin, vocabulary)
-        batch = assembler.batch()
+        batches.append(assembler.batch())
         for name, subjects in subjects_by_name:
             if subjects and all(each in assembler.others and each not in assembler.used for each in subjects):
                 raise IncompleteEventError(
@@ -94,10 +106,10 @@ class Log:
                 )
         if not self.options.mappings and not has_foreign_events(assembler.others):
             warnings += assembler.stray_warnings()
-        records = _each_once([*records, *batch.records], origin)
+        records = _each_once([record for batch in batches for record in batch.records], origin)
         named = {record.id for record in records if not record.minted}
-        everyone = named.union(each for each in batch.subjects if not each.startswith("_:"))
-        return Batch(records, list(everyone), warnings + batch.warnings)
+        everyone = named.union(each for each in batches[-1].subjects if not each.startswith("_:"))
+        return Batch(records, list(everyone), warnings + [each for batch in batches for each in batch.warnings])
 
     def _json(self, source: Source, vocabulary: Vocabulary) -> Graph | Batch:
         data = source.read()
@@ -107,11 +119,10 @@ class Log:
         return plain_batch(document, source.name, vocabulary, self.options)
 
     def _groups(self, part: Source | Graph, vocabulary: Vocabulary, warnings: list[str]) -> Groups:
-        if isinstance(part, Source) and part.syntax() in LINE_SYNTAXES and not self.options.mappings:
+        if isinstance(part, Source) and self._is_lines(part):
             groups: Groups = {}
             for data, line in pieces(part, 10_000):
-                for subject, statements in Triples(data, part.name, line, vocabulary).groups().items():
-                    groups.setdefault(subject, []).extend(statements)
+                Triples(data, part.name, line, vocabulary).add_to(groups)
             if not has_foreign_events(groups):
                 return _with_own_labels(groups, part) if len(self.parts) > 1 else groups
         graph = part if isinstance(part, Graph) else read_graph(part, self.options, log_base(part))
@@ -124,85 +135,27 @@ class Log:
 
 def ready_chunks(batch: Batch, size: int) -> Iterator[Chunk]:
     records = list(batch.records)
-    yield Ready(Batch(records[:size], batch.subjects, batch.warnings))
-    for start in range(size, len(records), size):
-        yield Ready(Batch(records[start : start + size]))
+    yield partial(_as_it_is, Batch(records[:size], batch.subjects, batch.warnings))
+    yield from (partial(_as_it_is, Batch(records[start : start + size])) for start in range(size, len(records), size))
 
 
-def _source_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, size: int) -> Iterator[Chunk]:
-    syntax = source.syntax()
-    if syntax == "table":
-        yield from table_chunks(source, vocabulary, options, size)
-    elif syntax == "jsonl":
-        yield from jsonl_chunks(source, options, size)
-    elif syntax in ("ntriples", "nquads") and not options.mappings and source.is_plain_file():
-        yield from (_Span(source, start, end) for start, end in spans(source, size))
-    elif syntax in LINE_SYNTAXES and not options.mappings:
-        yield from (_Lines(data, source.name, line) for data, line in pieces(source, size))
-    else:
-        yield from ready_chunks(_Files([source], options).read(vocabulary), size)
+def _as_it_is(batch: Batch, _: Vocabulary) -> Batch:
+    return batch
 
 
-@dataclass(frozen=True)
-class _Lines:
-    data: bytes
-    name: str
-    first_line: int
-
-    def read(self, vocabulary: Vocabulary) -> Batch:
-        triples = Triples(self.data, self.name, self.first_line, vocabulary)
-        columns = triples.columns()
-        batch = self._assembled(triples.groups(), vocabulary) if columns is None else Batch(columns, triples.subjects)
-        batch.subjects = [each + self.name if each[0] == "_" else each for each in batch.subjects]
-        return batch
-
-    def _assembled(self, groups: Groups, vocabulary: Vocabulary) -> Batch:
-        assembler = Assembler(groups, self.name, vocabulary)
-        try:
-            batch = assembler.batch()
-        except IncompleteEventError:
-            raise ScatteredError from None
-        if (
-            (groups and not batch.records)
-            or has_foreign_events(assembler.others)
-            or not assembler.used <= groups.keys()
-        ):
-            raise ScatteredError
-        batch.warnings += assembler.stray_warnings()
-        batch.subjects = list(assembler.used.union(batch.subjects))
-        return batch
+def _read_lines(data: bytes, name: str, first_line: int, vocabulary: Vocabulary) -> Batch:
+    batch = Triples(data, name, first_line, vocabulary).batch()
+    batch.subjects = [each + name if each[0] == "_" else each for each in batch.subjects]
+    return batch
 
 
-@dataclass(frozen=True)
-class _Span:
-    """Lines that a worker reads from the file by itself."""
-
-    source: Source
-    start: int
-    end: int
-
-    def read(self, vocabulary: Vocabulary) -> Batch:
-        data = self.source.lines_between(self.start, self.end)
-        try:
-            return _Lines(data, self.source.name, 1).read(vocabulary)
-        except InputError:
-            # Only an error needs the number of a line, and that takes reading all before.
-            return _Lines(data, self.source.name, self.source.line_at(self.start)).read(vocabulary)
-
-
-@dataclass(frozen=True)
-class _Files:
-    """Files that are read whole: small ones, and those whose syntax cannot be cut."""
-
-    sources: list[Source]
-    options: ReadOptions
-
-    def read(self, vocabulary: Vocabulary) -> Batch:
-        try:
-            return Log(self.sources, self.options).whole(vocabulary)
-        except IncompleteEventError:
-            # What seems missing may lie in another file. If not, reading the whole log raises this again.
-            raise ScatteredError from None
+def _read_span(source: Source, start: int, end: int, vocabulary: Vocabulary) -> Batch:
+    data = source.lines_between(start, end)
+    try:
+        return _read_lines(data, source.name, 1, vocabulary)
+    except InputError:
+        # Only an error needs the number of a line, and that takes reading all before.
+        return _read_lines(data, source.name, source.line_at(start), vocabulary)
 
 
 def _with_own_labels(groups: Groups, source: Source) -> Groups:
@@ -222,11 +175,9 @@ def _with_own_labels(groups: Groups, source: Source) -> Groups:
 
 def _each_once(records: list[Record], origin: dict[str, str]) -> list[Record]:
     named: dict[str, Record] = {}
-    nameless = []
     for record in records:
-        if record.minted:
-            nameless.append(record)
-        elif (first := named.setdefault(record.id, record)) is not record and first.content != record.content:
+        first = record if record.minted else named.setdefault(record.id, record)
+        if first is not record and first.content != record.content:
             where = record.place or first.place or origin.get(record.id, "the events")
             raise InputError(f"{where}: the event {record.id} is given twice, with different content")
-    return list(chain(named.values(), nameless))
+    return [*named.values(), *(record for record in records if record.minted)]

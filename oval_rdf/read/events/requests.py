@@ -21,7 +21,7 @@ from oval_rdf.read.events.assembling import graph_batch
 from oval_rdf.read.events.json_events import is_plain, plain_batch
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.events.names import named
-from oval_rdf.read.events.values import reader_of
+from oval_rdf.read.events.values import reader_of, remarks_on
 from oval_rdf.read.policy.constraints import ConstraintReader, Sharing
 from oval_rdf.read.policy.dialects import repair_policies
 from oval_rdf.read.policy.documents import read_document
@@ -240,6 +240,6 @@ def _record(
             left = named("feature", name, vocabulary)
             values, remarks = reader_of(left, vocabulary).value(value)
             features += [feature(scope, left, each) for each in values]
-            graph.warnings += [f"{graph.name}: {left} {remark}" for remark in remarks]
+            graph.warnings += remarks_on(left, remarks)
     action, party, asset = (term and named(scope, term, vocabulary) for scope, term in zip(_ASKED, terms, strict=True))
     return Record(min(times, default=NO_TIME), "", str(action), party, asset, tuple(features))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import SCOPES, Scope
-from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, OVAL, local_name
+from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, ODRL, OVAL, local_name
 from oval_rdf.model.vocabulary import Vocabulary, fold
 from oval_rdf.read.events.names import named
 
@@ -32,8 +32,8 @@ _ZONE_IN_HEADER = re.compile(
 IGNORED = "-"
 
 
-class Column(NamedTuple):
-    role: str  # time, action, party, asset, feature or ignored
+class Role(NamedTuple):
+    name: str  # time, action, party, asset, feature or ignored
     feature: str = ""
     scope: Scope | None = None
     is_sure: bool = True
@@ -52,15 +52,15 @@ def _read_feature(name: str, vocabulary: Vocabulary) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def column_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Column:
+def role_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Role:
     """Raises ValueError if several of the policy's terms could be meant."""
     name = " ".join(header.split())
     chosen = next((iri for given, iri in options.columns.items() if fold(given) == fold(name)), None)
     name = chosen or (_UNIT.sub("", name) if ":" not in name or zone_in_header(name) else name)
     if name in ("", IGNORED):
-        return Column("ignored")
+        return Role("ignored")
     if role := _component(name, vocabulary) or (chosen == "time" and "time"):
-        return Column(role)
+        return Role(role)
     first, _, rest = name.partition(" ")
     scope = next((each for each in SCOPES if rest and each == _component(first, vocabulary)), None)
     try:
@@ -72,24 +72,26 @@ def column_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Colu
     except ValueError as error:
         raise ValueError(f"{error}, or settle it with --column '{header.strip()}=IRI'") from None
     if feature in (None, DATE_TIME) and not scope and fold(name) in _LIKELY:
-        return Column(_LIKELY[fold(name)], is_sure=bool(chosen))
+        return Role(_LIKELY[fold(name)], is_sure=bool(chosen))
     if feature is None and vocabulary.keep_all:
         feature = named("feature", name, vocabulary)
     if feature is None or feature in (COUNT, DATE_TIME) or feature.startswith(OVAL):
-        return Column("ignored")
-    return Column("feature", feature, scope)
+        return Role("ignored")
+    return Role("feature", feature, scope)
 
 
-def positions(role: str, headers: Sequence[str], columns: Sequence[Column]) -> list[int]:
-    """Where a part of the event stands. The time may take two columns, date then clock. Raises ValueError."""
-    found = [n for n, column in enumerate(columns) if column.role == role]
-    found = [n for n in found if columns[n].is_sure] or found
+def positions(wanted: str, headers: Sequence[str], roles: Sequence[Role]) -> list[int]:
+    """Where a part of the event stands. The time may take two roles, date then clock. Raises ValueError."""
+    found = [n for n, role in enumerate(roles) if role.name == wanted]
+    found = [n for n in found if roles[n].is_sure] or found
     names = {n: fold(_UNIT.sub("", headers[n])).removeprefix("event") for n in found}
     if sorted(names.values()) in (["date", clock] for clock in ("time", "starttime", "timeofday")):
         return sorted(found, key=lambda n: names[n] != "date")
     if len(found) > 1:
         first, second = (headers[n].strip() for n in found[:2])
-        raise ValueError(f"both {first!r} and {second!r} could be the {role}; settle it with --column '{first}={role}'")
+        raise ValueError(
+            f"both {first!r} and {second!r} could be the {wanted}; settle it with --column '{first}={wanted}'"
+        )
     return found
 
 
@@ -103,18 +105,19 @@ def zone_position(headers: Sequence[str], options: ReadOptions) -> int | None:
     return next((n for n, header in enumerate(headers) if fold(header) in zones), None)
 
 
-def unread_warnings(
-    name: str, headers: Sequence[str], columns: Sequence[Column], vocabulary: Vocabulary
-) -> Iterable[str]:
+def unread_warnings(name: str, headers: Sequence[str], roles: Sequence[Role], vocabulary: Vocabulary) -> Iterable[str]:
     """Without its party or asset, an event would pass a prohibition that names one."""
     spare = ", ".join(
-        repr(header) for header, column in zip(headers, columns, strict=True) if column.role == "ignored" and header
+        repr(header) for header, role in zip(headers, roles, strict=True) if role.name == "ignored" and header
     )
     for scope in ("party", "asset"):
-        if vocabulary.terms.get(scope) and all(column.role != scope for column in columns):
+        if vocabulary.terms.get(scope) and all(role.name != scope for role in roles):
             advice = f"; if it is one of {spare[:200]}, give --column NAME={scope}" if spare else ""
             yield f"{name}: nothing in it gives the {scope}, which rules name{advice}"
 
 
-def unknown_action_warning(name: str, action: str) -> str:
-    return f"{name}: the action {local_name(action)!r} is neither the policy's nor ODRL's; no rule that names one fits"
+def unknown_action_warnings(name: str, actions: Iterable[str], vocabulary: Vocabulary) -> Iterable[str]:
+    for iri in actions:
+        if iri.startswith(LOCAL) and iri not in vocabulary.terms.get("action", (iri,)):
+            action = local_name(iri)
+            yield f"{name}: the action {action!r} is neither the policy's nor ODRL's; no rule that names one fits"

@@ -8,24 +8,15 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from oval_rdf.model import batch
-from oval_rdf.model.batch import Batch, Columns
+from oval_rdf.model.batch import Batch, Column, Columns
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature, row_id
 from oval_rdf.model.options import ReadOptions, Spelling
 from oval_rdf.model.policy import SCOPES, Scope
-from oval_rdf.model.terms import LOCAL
 from oval_rdf.model.times import parse_instants
 from oval_rdf.model.vocabulary import Vocabulary, fold
+from oval_rdf.read.events import roles
 from oval_rdf.read.events.names import named
-from oval_rdf.read.events.roles import (
-    Column,
-    positions,
-    unknown_action_warning,
-    unread_warnings,
-    zone_in_header,
-    zone_position,
-)
 from oval_rdf.read.events.spellings import looks_like_time, time_in_zone
 from oval_rdf.read.events.values import NOTHING, reader_of
 from oval_rdf.read.syntax.rows import lenient_rows, numbered_rows
@@ -38,7 +29,7 @@ class Layout:
     name: str
     separator: str
     headers: tuple[str, ...]
-    columns: tuple[Column, ...]
+    columns: tuple[roles.Role, ...]
     header_end: int  # the number of the header's last line
     options: ReadOptions
 
@@ -48,16 +39,16 @@ class RowReader:
         self._layout = layout
         self._vocabulary = vocabulary
         headers, columns, options = layout.headers, layout.columns, layout.options
-        self._where = {role: positions(role, headers, columns) for role in ("time", *SCOPES)}
+        self._where = {role: roles.positions(role, headers, columns) for role in ("time", *SCOPES)}
         if not self._where["time"]:
             raise ValueError(
                 "the policy reads the only column that could be the time; settle it with --column NAME=time"
             )
         self._spelling = Spelling(options.date_order, options.decimal_mark, doubts_point=layout.separator == ";")
-        self._zone = max(zone_in_header(headers[at]) for at in self._where["time"])
-        self._zone_at = zone_position(headers, options)
+        self._zone = max(roles.zone_in_header(headers[at]) for at in self._where["time"])
+        self._zone_at = roles.zone_position(headers, options)
         self._faults: dict[int, str] = {}  # by line
-        self._warnings = list(unread_warnings(layout.name, headers, columns, vocabulary))
+        self._warnings = list(roles.unread_warnings(layout.name, headers, columns, vocabulary))
         known = set(map(fold, headers))
         self._warnings += [
             f"{layout.name}: has no column {name!r}, which --column names"
@@ -71,7 +62,7 @@ class RowReader:
         by_line = numbered_rows(text, layout.separator, layout.name, first_line)
         times = self._times(by_line)
         lines, rows = list(by_line), list(by_line.values())
-        by_aspect: dict[str, batch.Column] = defaultdict(list)
+        by_aspect: dict[str, Column] = defaultdict(list)
         meanings: dict[int, dict[str, Sequence[Any]]] = {}  # by column and cell
         readers = list(self._readers())
         cells = _by_cell(rows, [at for at, _, _ in readers])
@@ -105,7 +96,7 @@ class RowReader:
         for scope in SCOPES:
             yield from ((at, scope, partial(self._terms, scope)) for at in self._where[scope])
         for at, column in enumerate(self._layout.columns):
-            if column.role == "feature":
+            if column.name == "feature":
                 yield at, column.feature, partial(self._features, at)
 
     def _times(self, rows: dict[int, list[str]]) -> list[int]:
@@ -142,7 +133,7 @@ class RowReader:
         width = len(self._layout.headers)
         if any(cell.strip() for cell in row[width:]):
             raise ValueError(f"the row has {len(row)} cells, but the header has {width}; is a separator not quoted?")
-        if any(column.role != "ignored" for column in self._layout.columns[len(row) :]):
+        if any(column.name != "ignored" for column in self._layout.columns[len(row) :]):
             self._warnings.append(
                 f"{self._layout.name}: some rows have fewer cells than the header; the rest count as empty"
             )
@@ -168,8 +159,8 @@ class RowReader:
                 raise ValueError("the row has no action")
             return []
         iri = named(scope, cell, self._vocabulary)
-        if scope == "action" and iri.startswith(LOCAL) and iri not in self._vocabulary.terms.get(scope, (iri,)):
-            self._warnings.append(unknown_action_warning(self._layout.name, iri))
+        if scope == "action":
+            self._warnings += roles.unknown_action_warnings(self._layout.name, [iri], self._vocabulary)
         if meant := self._vocabulary.in_other_case(scope, iri):
             self._warnings.append(f"{self._layout.name}: {iri} is not the policy's {meant}: an IRI's case counts")
         return [iri]

@@ -3,15 +3,15 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.vocabulary import Vocabulary
-from oval_rdf.read.events.chunks import Chunk
-from oval_rdf.read.events.roles import column_of
+from oval_rdf.read.events.roles import role_of
 from oval_rdf.read.events.rows import Layout, RowReader
 from oval_rdf.read.events.spellings import order_shown_by
 from oval_rdf.read.syntax.rows import lenient_rows, lines_in, rows_of, whole_rows
@@ -22,18 +22,11 @@ _MOST_COLUMNS = 10_000
 _SEPARATORS = ",;\t|"
 
 
-@dataclass(frozen=True)
-class Rows:
-    layout: Layout
-    text: str
-    first_line: int
-    label: str
-
-    def read(self, vocabulary: Vocabulary) -> Batch:
-        return RowReader(self.layout, vocabulary).read(self.text, self.first_line, self.label)
+def read_rows(layout: Layout, text: str, first_line: int, label: str, vocabulary: Vocabulary) -> Batch:
+    return RowReader(layout, vocabulary).read(text, first_line, label)
 
 
-def table_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, size: int) -> Iterator[Chunk]:
+def table_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, size: int) -> Iterator["partial[Batch]"]:
     runs, start = _runs(source, size), ""
     for run in runs:
         start += run
@@ -51,14 +44,14 @@ def table_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, s
         pending += run
         if end := whole_rows(pending, layout.separator):
             text, pending = pending[:end], pending[end:]
-            yield Rows(layout, text, line, source.label)
+            yield partial(read_rows, layout, text, line, source.label)
             line += line_count(text)
     if pending:
-        yield Rows(layout, pending, line, source.label)
+        yield partial(read_rows, layout, pending, line, source.label)
 
 
 def _runs(source: Source, size: int) -> Iterator[str]:
-    return (run.decode("utf-8", "surrogateescape") for run in source.runs_of_lines(size))
+    return (run.decode("utf-8", "surrogateescape") for run, _ in source.runs_of_lines(size))
 
 
 def find_layout(lines: list[str], name: str, vocabulary: Vocabulary, options: ReadOptions) -> Layout:
@@ -70,11 +63,11 @@ def find_layout(lines: list[str], name: str, vocabulary: Vocabulary, options: Re
             try:
                 rows = rows_of(lines[start : start + 5], separator, strict=False)
                 headers = tuple(cell.strip().lstrip("#\ufeff").strip() for cell in next(rows, ()))
-                roles = {column_of(each, Vocabulary(keep_all=False), options).role for each in headers[:_MOST_COLUMNS]}
+                roles = {role_of(each, Vocabulary(keep_all=False), options).name for each in headers[:_MOST_COLUMNS]}
                 if {"time", "action"} <= roles:
                     if len(lines) == 1 and re.search(r"\d{4}-\d\d-\d\d[T ]\d\d:", lines[0]):
                         raise ValueError("the header runs on into the rows; the line breaks have been lost")
-                    columns = tuple(column_of(header, vocabulary, options) for header in headers)
+                    columns = tuple(role_of(header, vocabulary, options) for header in headers)
                     layout = Layout(name, separator, headers, columns, start + rows.line_num, options)
                     RowReader(layout, vocabulary).refuse_events_among(lines[:start])
                     return layout
@@ -91,7 +84,7 @@ def find_layout(lines: list[str], name: str, vocabulary: Vocabulary, options: Re
 
 
 def date_orders(lines: Iterable[str], layout: Layout) -> set[str]:
-    read = [position for position, column in enumerate(layout.columns) if column.role in ("time", "feature")]
+    read = [position for position, column in enumerate(layout.columns) if column.name in ("time", "feature")]
     cells = (row[at].strip() for row in lenient_rows(lines, layout.separator) for at in read if at < len(row))
     return set(filter(None, map(order_shown_by, cells)))
 

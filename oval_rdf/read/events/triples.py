@@ -4,14 +4,14 @@ from itertools import chain
 
 from pyoxigraph import BlankNode
 
-from oval_rdf.model.batch import Column, Columns
+from oval_rdf.model.batch import Batch, Column, Columns
 from oval_rdf.model.event import Record
 from oval_rdf.model.policy import SCOPES
 from oval_rdf.model.terms import OVAL, XSD
 from oval_rdf.model.times import parse_instants
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.adapters import FOREIGN_MARKS, STAND_INS
-from oval_rdf.read.events.assembling import Assembler
+from oval_rdf.read.events.assembling import Assembler, IncompleteEventError, has_foreign_events
 from oval_rdf.read.events.statements import PROPERTIES, Groups, Part, Says, part_of
 from oval_rdf.read.syntax.lines import Lines, predicate_and_object, read_lines
 
@@ -22,6 +22,7 @@ _SUSPECT = FOREIGN_MARKS | STAND_INS.keys()
 
 class Triples:
     def __init__(self, data: bytes, name: str, first_line: int, vocabulary: Vocabulary) -> None:
+        self._name = name
         self._vocabulary = vocabulary
         self._assembler = Assembler({}, name, vocabulary)
         read_lines(data, name, first_line, self._read)
@@ -40,13 +41,24 @@ class Triples:
     def _parts_of(self, subject: int) -> list[Part]:
         return [self._parts.get(each) or Part(Says.TIME, self._times[each]) for each in self._lines.said_of(subject)]
 
-    def groups(self) -> Groups:
-        groups: Groups = {}
+    def add_to(self, groups: Groups) -> Groups:
         for number, subject in enumerate(self.subjects):
             groups.setdefault(subject, []).extend(self._parts_of(number))
         return groups
 
-    def columns(self) -> Columns | None:
+    def batch(self) -> Batch:
+        """Raises IncompleteEventError if the lines cannot be understood without the rest of the log."""
+        if (columns := self._columns()) is not None:
+            return Batch(columns, self.subjects)
+        assembler = Assembler(groups := self.add_to({}), self._name, self._vocabulary)
+        batch = assembler.batch()
+        if not batch.records or has_foreign_events(assembler.others) or not assembler.used <= groups.keys():
+            raise IncompleteEventError(f"{self._name}: its events are scattered")
+        return Batch(
+            batch.records, list(assembler.used.union(batch.subjects)), batch.warnings + assembler.stray_warnings()
+        )
+
+    def _columns(self) -> Columns | None:
         """None unless every subject is an event with nothing nested, doubled, missing or doubtful."""
         said, subjects = self._lines.said, self.subjects
         by_aspect: dict[str, Column] = {scope: [] for scope in SCOPES}

@@ -38,6 +38,10 @@ class Reading(NamedTuple):
     remarks: tuple[str, ...] = ()  # what to warn of, each to follow the name of the column or feature
 
 
+def remarks_on(feature: str, remarks: tuple[str, ...]) -> dict[str, None]:
+    return {f"an event's {feature} {remark}": None for remark in remarks}
+
+
 def reader_of(feature: str, vocabulary: Vocabulary, spelling: Spelling | None = None) -> "ValueReader":
     """`spelling` is a table's own, where the table shows it."""
     key = (feature if feature in vocabulary.constraints else "", spelling or vocabulary.spelling)
@@ -101,8 +105,8 @@ class ValueReader:
             return self.cell(words)
         except AmbiguousError:
             raise
-        except ValueError as error:
-            return Reading((Value("text", words),), (f"holds what is compared as text, since {str(error)[:200]}",))
+        except ValueError:
+            return Reading((Value("text", words),))
 
     def cell(self, words: str) -> Reading:
         if self._only_plain_numbers and SHORT_NUMBER.fullmatch(words):

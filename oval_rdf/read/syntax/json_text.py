@@ -1,15 +1,13 @@
 """JSON as it is written: numbers keep their digits, and a key that is given twice keeps both values."""
 
 import json
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from oval_rdf.model.errors import InputError
 from oval_rdf.read import limits
 
 
-@dataclass(frozen=True)
-class Number:
+class Number(NamedTuple):
     text: str
 
 
@@ -53,6 +51,15 @@ _DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_float=Number, parse
 
 def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
+
+
+def scalar(value: Any, what: str = "value") -> str:
+    """Raises ValueError, also for text that is not Unicode."""
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode().decode()
+    if isinstance(value, Number):
+        return value.text
+    raise ValueError(f"the {what} must be one text or number, not {dumps(value)[:80]}")
 
 
 def _check_depth(document: Any) -> None:

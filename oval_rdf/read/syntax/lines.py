@@ -36,7 +36,8 @@ def log_base(source: Source) -> str:
 def pieces(source: Source, size: int) -> Iterator[tuple[bytes, int]]:
     """Runs of whole lines that hold about `size` events, each with its first line's number."""
     syntax, lines = source.syntax(), size * _LINES_PER_EVENT
-    runs = source.runs_of_lines(lines) if syntax in ("ntriples", "nquads") else _rewritten_runs(source, syntax, lines)
+    is_lines = syntax in ("ntriples", "nquads")
+    runs = (run for run, _ in source.runs_of_lines(lines)) if is_lines else _rewritten_runs(source, syntax, lines)
     pending, line = b"", source.first_line
     for run in runs:
         if pending and (cut := _seam(pending)):

@@ -104,8 +104,8 @@ class Source:
                     raise InputError(f"{self.name}: larger than the limit of {limits.DOCUMENT_BYTES >> 20} MiB")
         return b"".join(pieces)
 
-    def runs_of_lines(self, lines: int) -> Iterator[bytes]:
-        """The content in pieces that end where a line does, each of about so many lines. Any line break will do."""
+    def runs_of_lines(self, lines: int) -> Iterator[tuple[bytes, int]]:
+        """Pieces of about so many whole lines, each with its first line's number. Any line break will do."""
         with self.open() as stream:
             rest, line, length = b"", self.first_line, 128
             while more := stream.read(min(max(lines * length, len(rest)), _LONGEST_RUN)):
@@ -114,11 +114,11 @@ class Source:
                 refuse_long_lines(run, self.name, line)
                 run, rest = run[:end], run[end:]
                 if run:
+                    yield run, line
                     count = line_count(run)
                     line, length = line + count, max(len(run) // count, _SHORTEST_LINE)
-                    yield run
             if rest:
-                yield rest
+                yield rest, line
 
     def is_plain_file(self) -> bool:
         """Whether it can be read from anywhere: a file in UTF-8 with line feeds, not packed and not marked."""

@@ -13,9 +13,9 @@ from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read import limits
 from oval_rdf.read.events.adapters import FOREIGN_MARKS
 from oval_rdf.read.events.assembling import Assembler, IncompleteEventError
-from oval_rdf.read.events.json_events import JsonLines
+from oval_rdf.read.events.json_events import read_json_lines
 from oval_rdf.read.events.logs import Log
-from oval_rdf.read.events.tables import Rows, date_orders, find_layout
+from oval_rdf.read.events.tables import date_orders, find_layout, read_rows
 from oval_rdf.read.events.triples import Triples
 from oval_rdf.read.syntax.lines import gaps_between_events
 from oval_rdf.read.syntax.rows import lines_in, whole_rows
@@ -54,8 +54,12 @@ class LineReader:
         if syntax == "table":
             return self._table(whole, cursor, label, is_final=is_final)
         if syntax == "jsonl":
-            lines = JsonLines(self._in_utf8(whole), self.name, cursor.get("line", 1), label, self.options)
-            return self._taken(lines.read(self.vocabulary), _moved(cursor, whole))
+            batch = read_json_lines(
+                self._in_utf8(whole), self.name, cursor.get("line", 1), label, self.options, self.vocabulary
+            )
+            return Step(
+                _moved(cursor, whole), Log([batch], self.options).whole(self.vocabulary).records, batch.warnings
+            )
         return self._rdf(whole, cursor, is_final=is_final, is_quiet=is_quiet)
 
     def _syntax(self, data: bytes) -> str | None:
@@ -78,9 +82,6 @@ class LineReader:
     def _in_utf8(self, data: bytes) -> bytes:
         return self._text(data).removeprefix("\ufeff").encode(errors="surrogateescape")
 
-    def _taken(self, batch: Batch, cursor: Cursor) -> Step:
-        return Step(cursor, Log([batch], self.options).whole(self.vocabulary).records, batch.warnings)
-
     def _table(self, data: bytes, cursor: Cursor, label: str, *, is_final: bool) -> Step | None:
         raw = data.splitlines(keepends=True)
         lines = [self._text(line) for line in raw]
@@ -99,7 +100,7 @@ class LineReader:
         count, shown = len(lines_in(text)), date_orders(lines_in(text), layout) - {"either"}
         order = self.options.date_order or cursor.get("date_order") or (shown.pop() if len(shown) == 1 else None)
         layout = replace(layout, options=replace(self.options, date_order=order))  # type: ignore[arg-type]
-        batch = Rows(layout, text, cursor["line"], label).read(self.vocabulary)
+        batch = read_rows(layout, text, cursor["line"], label, self.vocabulary)
         return Step(_moved(cursor, b"".join(raw[:count])) | {"date_order": order}, batch.records, batch.warnings)
 
     def _rdf(self, data: bytes, cursor: Cursor, *, is_final: bool, is_quiet: bool) -> Step | None:
@@ -154,7 +155,7 @@ class LineReader:
 
     def _strays(self, data: bytes, cursor: Cursor) -> Batch:
         """Lines after the last event. They may be more of an earlier one."""
-        groups = Triples(self._in_utf8(data), self.name, cursor.get("line", 1), self.vocabulary).groups()
+        groups = Triples(self._in_utf8(data), self.name, cursor.get("line", 1), self.vocabulary).add_to({})
         assembler = Assembler(groups, self.name, self.vocabulary)
         return replace(assembler.batch(), warnings=assembler.stray_warnings())
 

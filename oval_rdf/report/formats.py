@@ -1,0 +1,94 @@
+"""A verdict or a decision in each format. JSON and text are written here."""
+
+import json
+import textwrap
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.result import Debt, Reason, Violation
+from oval_rdf.model.terms import MINTED
+from oval_rdf.model.wording import plural, printable
+from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.report.access import access_report
+from oval_rdf.report.audit import audit_report
+from oval_rdf.report.decision import ExplainedDecision
+from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.write.graphs import RDF_FORMATS, serialized
+
+Answer = ExplainedVerdict | ExplainedDecision
+_INDENT = " " * 15
+
+
+def rendered(answer: Answer, format: str, width: int | None = None) -> str:
+    if format in RDF_FORMATS:
+        return serialized(as_graph(answer), format)
+    if format == "json":
+        return json.dumps(as_json(answer), indent=2) + "\n"
+    if format == "text":
+        return _as_text(answer, width)
+    if format == "html":
+        from oval_rdf.report.html import as_html
+
+        return as_html(answer)
+    raise InputError(f"the format must be text, json, turtle, json-ld, nt or html, not {format!r}")
+
+
+def as_graph(answer: Answer) -> Graph:
+    return audit_report(answer) if isinstance(answer, ExplainedVerdict) else access_report(answer)
+
+
+def as_json(answer: Answer) -> dict[str, Any]:
+    found: dict[str, Any]
+    if isinstance(answer, ExplainedDecision):
+        found = {"decision": headline(answer), "reasons": list(map(asdict, answer.reasons))}
+    else:
+        found = {"valid": answer.status == "compliant", "status": answer.status, "events": answer.events}
+        found["violation_count"] = answer.violation_count
+        found["violations"] = list(map(asdict, answer.violations))
+        found["pending"] = list(map(asdict, answer.pending))
+    found["warnings"] = list(answer.warnings)
+    return found | {"edited_rules": _edited(answer)} if answer.program.edits.queries else found
+
+
+def _edited(answer: Answer) -> list[str]:
+    return list(dict.fromkeys(answer.program.rules[number].id for number in sorted(answer.program.edits.queries)))
+
+
+def headline(answer: Answer) -> str:
+    if isinstance(answer, ExplainedDecision):
+        return "permit" if answer.permitted else "deny"
+    counts = [plural(answer.events, "event")]
+    if answer.violation_count:
+        counts.append(plural(answer.violation_count, "violation"))
+    if answer.pending:
+        counts.append(f"{len(answer.pending):,} still owed")
+    return f"{answer.status}: {', '.join(counts)}"
+
+
+def _as_text(answer: Answer, width: int | None) -> str:
+    """Lines are wrapped only to a given width, so that in a pipe each message can be searched for."""
+
+    def lines(items: Sequence[Violation | Debt | Reason]) -> list[str]:
+        return [item_text(item, width) for item in items]
+
+    if isinstance(answer, ExplainedDecision):
+        sections = {headline(answer): lines(answer.reasons)}
+    else:
+        unlisted = answer.violation_count - len(answer.violations)
+        more = [f"  and {unlisted:,} more; --max-violations all lists them"] if unlisted else []
+        sections = {headline(answer): [], "Violations": lines(answer.violations) + more}
+        sections["Still owed"] = lines(answer.pending)
+    sections["Rules that ran as edited queries"] = [f"  {printable(rule)}" for rule in _edited(answer)]
+    shown = ([title, *body] for title, body in sections.items() if body or title == headline(answer))
+    return "\n\n".join(map("\n".join, shown)) + "\n"
+
+
+def item_text(item: Violation | Debt | Reason, width: int | None = None) -> str:
+    line = f"  {item.kind:<12} {printable(item.message)}"
+    if width:
+        line = textwrap.fill(line, width, subsequent_indent=_INDENT, break_long_words=False, break_on_hyphens=False)
+    named = {"event": item.event if isinstance(item, Violation) else None, "rule": item.rule}
+    iris = [f"{_INDENT}{what}: {printable(iri)}" for what, iri in named.items() if iri and not iri.startswith(MINTED)]
+    return "\n".join([line, *iris])
