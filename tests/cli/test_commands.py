@@ -5,6 +5,7 @@ import os
 import pty
 import signal
 import subprocess
+import sys
 
 import psutil
 import pytest
@@ -137,13 +138,31 @@ def test_a_long_run_shows_progress_and_ctrl_c_stops_it_cleanly(write, tmp_path):
     wait_until(lambda: not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in workers))
 
 
+BESIDE_A_THREAD = """
+import runpy, threading
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+runpy.run_module("oval_rdf", run_name="__main__")
+"""
+
+
+def two_are_forked(parent):
+    return [each.cmdline() for each in parent.children()].count(parent.cmdline()) == 2
+
+
+def two_are_spawned(parent):
+    return any("LokyProcess-2" in each.cmdline() for each in parent.children())
+
+
 @pytest.mark.slow
-def test_ctrl_c_while_the_workers_start_stops_it_cleanly(write):
+@pytest.mark.parametrize(
+    ("program", "have_started"), [(COMMAND, two_are_forked), ([sys.executable, "-c", BESIDE_A_THREAD], two_are_spawned)]
+)
+def test_ctrl_c_while_the_workers_start_stops_it_cleanly(write, program, have_started):
     log = write("log.nt", "".join(map(triples, range(86_000))) * 3)
-    command = [*COMMAND, "evaluate", write("policy.ttl", QUOTA), log, "--jobs", "2"]
+    command = [*program, "evaluate", write("policy.ttl", QUOTA), log, "--jobs", "2"]
     with running(command, stderr=subprocess.PIPE) as process:
         parent = psutil.Process(process.pid)
-        wait_until(lambda: any("LokyProcess-2" in each.cmdline() for each in parent.children()))
+        wait_until(lambda: have_started(parent))
         for each in (*parent.children(), parent):
             each.send_signal(signal.SIGINT)
         assert (process.communicate(timeout=60)[1], process.returncode) == (b"interrupted\n", 130)

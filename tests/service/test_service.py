@@ -209,7 +209,7 @@ def test_what_was_acknowledged_survives_kill_9(tmp_path):
 
 
 def test_a_long_evaluation_is_cut_off_and_stalls_no_decision(tmp_path):
-    endless = "".join(f"ex:c{n} rdfs:subClassOf ex:c{n + 1} ." for n in range(3000))
+    endless = "".join(f"ex:i{n} a ex:c{n % 100} ." for n in range(100_000))
     body = BODY | {"knowledge": PROLOGUE + endless, "options": {"reasoning": "owl-rl"}}
     with servers.service(tmp_path, "--timeout", "6") as service, ThreadPoolExecutor(2) as pool:
         service.put("/monitors/m", content=PROLOGUE + QUOTA)
@@ -221,6 +221,17 @@ def test_a_long_evaluation_is_cut_off_and_stalls_no_decision(tmp_path):
         assert not any(each.done() for each in long)
         assert all("limit of 6 s" in detail(each.result(), 503) for each in long)
         assert service.post("/evaluate", json=BODY).status_code == 200
+
+
+def test_a_monitor_with_ten_thousand_constraints_on_one_rule_decides(tmp_path):
+    others = ", ".join(
+        f"[ odrl:leftOperand ex:f ; odrl:operator odrl:neq ; odrl:rightOperand {n} ]" for n in range(10_000)
+    )
+    policy = f"{PROLOGUE} ex:p odrl:permission [ odrl:action odrl:read ; odrl:constraint {others} ] ."
+    with servers.service(tmp_path) as service:
+        service.put("/monitors/m", content=policy, timeout=120).raise_for_status()
+        answers = [service.post("/monitors/m/decide", json=READ | {"f": f}, timeout=120) for f in (9_999, 10_000)]
+        assert [each.json()["decision"] for each in answers] == ["deny", "permit"]
 
 
 def test_data_of_format_1_still_opens_and_newer_data_is_refused(tmp_path):

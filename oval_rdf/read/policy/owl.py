@@ -33,8 +33,7 @@ def closure(statements: list[Statement], name: str) -> list[Statement]:
     for kind, _, wider in _chains(given, _SUBCLASS, _SUBCLASS):
         if (wider in involved or wider.value.startswith(_OWL)) and (is_open or kind in involved or kind in typed):
             shown.append((kind, _SUBCLASS, wider))
-    if is_open:
-        shown += [(kind, _SUBCLASS, wider) for kind, wider in given.pairs(_SUBCLASS)]
+    shown += [(kind, _SUBCLASS, wider) for kind, wider in given.pairs(_SUBCLASS) if is_open or wider in involved]
     closed = Graph(name, [*statements, *_derived(shown, name)])
     chains = [_chains(closed, _TYPE, _SUBCLASS), *(_chains(closed, each, each) for each in (_SUBCLASS, *spared))]
     return [*closed, *(statement for chain in chains for statement in chain)]
