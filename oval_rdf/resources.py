@@ -1,16 +1,19 @@
 """Finds `queries/`, `shapes/`, `vocab/` and `examples/`, in a wheel and in a checkout."""
 
+import tomllib
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = Path(__file__).resolve().parent
 _ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
 
 
-def resource_path(name: str) -> Path:
-    return _ROOT / name
+@cache
+def resource_table(name: str) -> dict[str, Any]:
+    return tomllib.loads(resource_text(name))
 
 
 @cache
 def resource_text(name: str) -> str:
-    return resource_path(name).read_text(encoding="utf-8")
+    return (_ROOT / name).read_text(encoding="utf-8")

@@ -8,6 +8,8 @@ import httpx
 
 from oval_rdf.model.errors import InputError, RemoteError
 
+MEDIA_TYPES = {"json": "application/json", "turtle": "text/turtle", "json-ld": "application/ld+json"}
+MEDIA_TYPES |= {"nt": "application/n-triples", "html": "text/html", "text": "text/plain"}
 _PAUSES = (0.3, 1.0, 3.0)
 _WORTH_A_RETRY = (429, 502, 503, 504)
 
@@ -27,11 +29,8 @@ def origin_of(address: str) -> str:
 
 def is_loopback(address: str) -> bool:
     host = urlsplit(address).hostname or ""
-    return (
-        host in ("localhost", "::1")
-        or host.endswith(".localhost")
-        or (host.startswith("127.") and host.replace(".", "").isdigit())
-    )
+    is_numeric = host.startswith("127.") and host.replace(".", "").isdigit()
+    return is_numeric or host in ("localhost", "::1") or host.endswith(".localhost")
 
 
 def new_client(address: str, timeout: float) -> httpx.Client:
@@ -51,9 +50,8 @@ def send(client: httpx.Client, method: str, address: str, **details: Any) -> htt
             raise RemoteError(f"{address}: the credentials hold characters that HTTP does not allow") from None
         except httpx.HTTPError as error:
             if pause is None:
-                raise RemoteError(
-                    f"{address}: failed {len(_PAUSES) + 1} times: {error or type(error).__name__}"
-                ) from None
+                cause = error or type(error).__name__
+                raise RemoteError(f"{address}: failed {len(_PAUSES) + 1} times: {cause}") from None
         else:
             if pause is None or response.status_code not in _WORTH_A_RETRY:
                 break

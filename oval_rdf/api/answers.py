@@ -3,9 +3,8 @@
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from oval_rdf.model.result import Debt, Reason, Status, Violation
-from oval_rdf.report.decision import ExplainedDecision
+from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
 from oval_rdf.report.formats import as_graph, as_json, headline, rendered
-from oval_rdf.report.verdict import ExplainedVerdict
 from oval_rdf.write.graphs import to_rdflib
 
 if TYPE_CHECKING:
@@ -18,6 +17,9 @@ _Explained = TypeVar("_Explained", ExplainedVerdict, ExplainedDecision)
 class _Answer(Generic[_Explained]):
     def __init__(self, explained: _Explained) -> None:
         self._explained: _Explained = explained
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {headline(self._explained)}>"
 
     @property
     def warnings(self) -> list[str]:
@@ -66,9 +68,6 @@ class Result(_Answer[ExplainedVerdict]):
     def __bool__(self) -> bool:
         return self.valid
 
-    def __repr__(self) -> str:
-        return f"<Result {headline(self._explained)}>"
-
 
 class Decision(_Answer[ExplainedDecision]):
     """The answer to an access request. It is true only if the request is permitted."""
@@ -84,6 +83,3 @@ class Decision(_Answer[ExplainedDecision]):
 
     def __bool__(self) -> bool:
         return self.permitted
-
-    def __repr__(self) -> str:
-        return f"<Decision {headline(self._explained)}>"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from oval_rdf.api.inputs import graphs, origins
 from oval_rdf.api.options import Checked
-from oval_rdf.match.program import Edit, Edits, Program
+from oval_rdf.match.program import Edits, Program
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import Tuning
 from oval_rdf.model.rules import Rules
@@ -24,7 +24,7 @@ from oval_rdf.read.syntax.graph import Statement
 from oval_rdf.report.warnings import container_warnings
 from oval_rdf.rewrite.conditions import Setting, refuse_what_cannot_be_written
 from oval_rdf.rewrite.terms import Namespaces
-from oval_rdf.run.audit import Progress, Workers, merged_chunks
+from oval_rdf.run.audit import Progress, merged_chunks
 from oval_rdf.run.chunks import Window
 from oval_rdf.run.merger import Merger
 from oval_rdf.state.fingerprint import fingerprint
@@ -67,7 +67,7 @@ class Compiled:
         rules = Rules(policies, knowledge, semantics, violated)
         refuse_what_cannot_be_written(rules)
         edits, notes = _edits(options.queries, rules, setting, statements)
-        notes += container_warnings(policies, knowledge)
+        notes += container_warnings(rules)
         self.warnings = tuple(dict.fromkeys(chain(*(graph.warnings for graph in everything), notes)))
         vocabulary = policy_vocabulary(policies, knowledge, prefixes, options.reading, keep_all=bool(edits.queries))
         self.program = Program(rules, setting, vocabulary, edits, options.listed, TUNING)
@@ -75,15 +75,13 @@ class Compiled:
     @cached_property
     def fingerprint(self) -> str:
         semantics = self.options.semantics
-        stated = self.program.setting.knowledge
+        stated = self.program.knowledge
         if semantics.reasoning == "owl-rl":
             stated = read_knowledge(chain(*self.documents, *self.background), semantics)
         return fingerprint(self.program, stated, read_knowledge(chain(*self.background), semantics))
 
-    def merged(
-        self, log: Log, window: Window | None = None, progress: Progress | None = None
-    ) -> AbstractContextManager[Merger]:
-        return merged_chunks(self.program, log, Workers(self.options.jobs, self.options.scheduler), window, progress)
+    def merged(self, log: Log, window: Window | None, progress: Progress | None) -> AbstractContextManager[Merger]:
+        return merged_chunks(self.program, log, self.options.workers, window, progress)
 
     def folder_files(self) -> dict[str, str]:
         from oval_rdf.rewrite.folder import folder_files
@@ -98,4 +96,4 @@ def _edits(folder: Path | None, rules: Rules, setting: Setting, knowledge: list[
 
     queries, warnings = edited_queries(folder, rules.policies, setting)
     triples = "".join(f"{subject} <{predicate}> {value} .\n" for subject, predicate, value in knowledge if queries)
-    return Edits({rules.number[key]: Edit(*edit) for key, edit in queries.items()}, triples.encode()), warnings
+    return Edits({rules.number[key]: edit for key, edit in queries.items()}, triples.encode()), warnings

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Union
@@ -70,7 +71,7 @@ def _opened(thing: object, what: str, options: ReadOptions) -> Iterator[Source |
     elif isinstance(thing, Url):
         from oval_rdf.pod.client import Pod
 
-        with Pod(thing.address) as pod:
+        with closing(Pod(thing.address)) as pod:
             yield from pod.read(thing.address, options.encoding)
     elif isinstance(thing, str | os.PathLike):
         if not os.fspath(thing):
@@ -81,30 +82,23 @@ def _opened(thing: object, what: str, options: ReadOptions) -> Iterator[Source |
 
         yield from_rdflib(thing, f"the {what} graph")  # type: ignore[arg-type]
     else:
-        raise InputError(
-            f"the {what} must be a path, an rdflib.Graph, a Document or a Url, not a {type(thing).__name__}"
-        )
+        given = type(thing).__name__
+        raise InputError(f"the {what} must be a path, an rdflib.Graph, a Document or a Url, not a {given}")
 
 
 def opened(given: object, what: str, options: ReadOptions) -> list[Source | Graph]:
     """A file that is named twice is read once."""
-    parts = [part for thing in each_input(given) for part in _opened(thing, what, options)]
-    return list({_identity(part): part for part in parts}.values())
-
-
-def _identity(part: Source | Graph) -> object:
-    return (isinstance(part, Source) and (part.path.resolve() if part.path else part.base)) or id(part)
+    found: dict[object, Source | Graph] = {}
+    for part in (part for thing in each_input(given) for part in _opened(thing, what, options)):
+        address = isinstance(part, Source) and (part.path.resolve() if part.path else part.base)
+        found[address or id(part)] = part
+    return list(found.values())
 
 
 def origins(*given: object) -> tuple[str, ...]:
     """Of the URLs among what was given. There, an IRI that ends in a slash is taken for a container."""
-    urls = [
-        each
-        for thing in given
-        for each in (thing if isinstance(thing, list | tuple) else [thing])
-        if isinstance(each, Url)
-    ]
-    if not urls:
+    things = (each for thing in given for each in (thing if isinstance(thing, list | tuple) else [thing]))
+    if not (urls := [each for each in things if isinstance(each, Url)]):
         return ()
     from oval_rdf.web import origin_of
 

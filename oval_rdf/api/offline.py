@@ -9,9 +9,9 @@ from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Endpoint, Events, Input, is_rdflib_graph, log_of
 from oval_rdf.api.options import Options, checked
 from oval_rdf.ledger.judgement import Judgement
-from oval_rdf.ledger.state import empty_state, extended
+from oval_rdf.ledger.state import state_of
 from oval_rdf.model.errors import InputError, OvalError
-from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.run.audit import Progress, judge_in_store
 
 
@@ -27,15 +27,12 @@ def evaluate(policy: Input | Iterable[Input], events: Events | Endpoint, **optio
 
 def audit(compiled: Compiled, events: object, progress: Progress | None = None) -> ExplainedVerdict:
     program = compiled.program
-    judgement, notes = _in_store(compiled, events) or _from_chunks(compiled, events, progress)
-    state = extended(program.rules, empty_state(program.rules, program.listed), judgement)
+    if (judged := _in_store(compiled, events)) is None:
+        with compiled.merged(log_of(events, program.vocabulary, compiled.options.reading), None, progress) as merger:
+            judged = merger.judgement(merger.overflow.events(), {}), merger.total.warnings
+    judgement, notes = judged
+    state = state_of(program.rules, judgement)
     return ExplainedVerdict(program, state, compiled.options.at, (*compiled.warnings, *sorted(notes)))
-
-
-def _from_chunks(compiled: Compiled, events: object, progress: Progress | None) -> tuple[Judgement, list[str]]:
-    log = log_of(events, compiled.program.vocabulary, compiled.options.reading)
-    with compiled.merged(log, None, progress) as merger:
-        return merger.judgement(merger.undecided(), {}), merger.total.warnings
 
 
 def _in_store(compiled: Compiled, events: object) -> tuple[Judgement, list[str]] | None:

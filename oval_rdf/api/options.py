@@ -6,25 +6,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict, get_args
 
 from oval_rdf.api.inputs import Input, Url, each_input
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.options import ReadOptions, Semantics
-from oval_rdf.model.times import SECOND, from_timedelta, parse_duration
+from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, ReadOptions, Reasoning, Semantics
+from oval_rdf.model.times import UNITS, from_timedelta, parse_duration
 from oval_rdf.read.events.objects import instant_of
+from oval_rdf.run.audit import Workers
 
 PathLike = str | os.PathLike[str]
 Moment = datetime | date | str
 
-_CHOICES: dict[str, tuple[str, ...]] = {
-    "reasoning": ("basic", "none", "owl-rl"),
-    "behaviour": ("closed", "open"),
-    "duties": ("before", "unless-violated"),
-    "date_order": ("dmy", "mdy"),
-    "decimal_mark": (".", ","),
-}
-_UNITS = {"ms": SECOND // 1000, "s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": 86_400 * SECOND}
+_CHOICES = {"reasoning": Reasoning, "behaviour": Behaviour, "duties": Duties}
+_CHOICES |= {"date_order": DateOrder, "decimal_mark": DecimalMark}
 
 
 class Options(TypedDict, total=False):
@@ -37,17 +32,17 @@ class Options(TypedDict, total=False):
     jobs: int | None
     scheduler: object  # the address of a Dask scheduler, or a distributed.Client
     pods: Iterable[str] | None
-    reasoning: Literal["none", "basic", "owl-rl"] | None
-    behaviour: Literal["closed", "open"] | None
-    duties: Literal["before", "unless-violated"] | None
+    reasoning: Reasoning | None
+    behaviour: Behaviour | None
+    duties: Duties | None
     permit_duties: bool
     fail_closed: bool
     contexts: Mapping[str, PathLike] | None
     agreed_at: Moment | None
     columns: Mapping[str, str] | None
     mapping: PathLike | Iterable[PathLike] | None
-    date_order: Literal["dmy", "mdy"] | None
-    decimal_mark: Literal[".", ","] | None
+    date_order: DateOrder | None
+    decimal_mark: DecimalMark | None
     encoding: str | None
 
 
@@ -59,8 +54,7 @@ class Checked:
     queries: Path | None
     at: int | None
     listed: int | None
-    jobs: int | None
-    scheduler: object
+    workers: Workers
     pods: list[Url]
 
 
@@ -68,8 +62,8 @@ def checked(options: Options) -> Checked:
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if unknown := sorted(set(options) - set(Options.__annotations__)):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    for name, choices in _CHOICES.items():
-        if given.get(name, choices[0]) not in choices:
+    for name, kind in _CHOICES.items():
+        if name in given and given[name] not in (choices := get_args(kind)):
             raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {given[name]!r}")
     listed = options.get("max_violations", 1000)
     if listed not in ("all", None) and not (isinstance(listed, int) and listed >= 0):
@@ -86,19 +80,17 @@ def checked(options: Options) -> Checked:
         decimal_mark=given.get("decimal_mark"),
         encoding=_encoding(given.get("encoding")),
     )
-    semantics = {name: given[name] for name in ("reasoning", "behaviour", "duties") if name in given}
+    semantics: dict[str, Any] = {name: given[name] for name in ("reasoning", "behaviour", "duties") if name in given}
+    semantics |= {name: bool(given.get(name)) for name in ("permit_duties", "fail_closed")}
     return Checked(
-        Semantics(
-            permit_duties=bool(given.get("permit_duties")), fail_closed=bool(given.get("fail_closed")), **semantics
-        ),
+        Semantics(**semantics),
         reading,
-        given.get("knowledge", ()),
-        Path(given["queries"]) if "queries" in given else None,
-        moment(given.get("at"), "--at"),
-        listed if isinstance(listed, int) else None,
-        given.get("jobs"),
-        given.get("scheduler"),
-        [Url(str(address)) for address in each_input(given.get("pods", ()))],
+        queries=Path(given["queries"]) if "queries" in given else None,
+        at=moment(given.get("at"), "--at"),
+        listed=listed if isinstance(listed, int) else None,
+        workers=(given.get("jobs"), given.get("scheduler")),
+        knowledge=given.get("knowledge", ()),
+        pods=[Url(str(address)) for address in each_input(given.get("pods", ()))],
     )
 
 
@@ -116,9 +108,9 @@ def duration(given: timedelta | str | None, option: str) -> int | None:
     length = from_timedelta(given) if isinstance(given, timedelta) else parse_duration(str(given))
     amount = str(given).rstrip("smhd")
     if length is None and amount.isascii() and amount.isdigit():
-        unit = _UNITS.get(str(given)[len(amount) :] or "s")
+        unit = UNITS.get(str(given)[len(amount) :] or "s")
         length = int(amount) * unit if unit else None
-    if length is None or not 0 <= length <= 365_000 * _UNITS["d"]:
+    if length is None or not 0 <= length <= 365_000 * UNITS["d"]:
         raise InputError(f"{option}: {given!r} is not a duration such as PT5M, P1D or 30s")
     return length
 

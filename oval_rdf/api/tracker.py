@@ -15,8 +15,7 @@ from oval_rdf.read.events.objects import ObjectReader
 from oval_rdf.read.events.requests import NO_TIME, Request, request_in
 from oval_rdf.read.policy.knowledge import stated_time
 from oval_rdf.read.syntax.graph import Graph
-from oval_rdf.report.decision import ExplainedDecision
-from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
 from oval_rdf.run.audit import Progress
 from oval_rdf.run.decide import decide, stated_time_of
 from oval_rdf.run.stream import Stream
@@ -83,11 +82,8 @@ class Tracker:
 
     def verdict(self, at: int | None = None) -> ExplainedVerdict:
         with self.reading() as stream:
-            return self._verdict(stream, at)
-
-    def _verdict(self, stream: Stream, at: int | None) -> ExplainedVerdict:
-        clock = self.compiled.options.at if at is None else at
-        return ExplainedVerdict(stream.program, stream.state, clock, self.compiled.warnings + stream.notes)
+            clock = self.compiled.options.at if at is None else at
+            return ExplainedVerdict(stream.program, stream.state, clock, self.compiled.warnings + stream.notes)
 
     def feed(
         self, events: object, at: int | None = None, progress: Progress | None = None, keep_from: float = inf
@@ -98,7 +94,7 @@ class Tracker:
             window = stream.next_window(keep_from)
             with self.compiled.merged(log, window, progress) as merger:
                 stream.feed(merger, window)
-            return self._verdict(stream, at)
+            return self.verdict(at)
 
     def request(self, given: object) -> Request:
         vocabulary, options = self.compiled.program.vocabulary, self.compiled.options.reading
@@ -116,7 +112,7 @@ class Tracker:
         if stated is None:
             stated = stated_time_of(request)
         if stated is None:
-            stated = stated_time(self.compiled.program.setting.knowledge)
+            stated = stated_time(self.compiled.program.knowledge)
         return time.time_ns() // 1000 * 1000 if stated is None else stated
 
     def decide(

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
@@ -11,8 +12,7 @@ from oval_rdf.api.convert import event_graph
 from oval_rdf.api.inputs import graphs, opened
 from oval_rdf.api.options import Checked
 from oval_rdf.check import meaning
-from oval_rdf.check.shacl import Problem, shacl_problems, validation_report
-from oval_rdf.check.traps import traps
+from oval_rdf.check.shacl import Problem, Severity, shacl_problems, validation_report
 from oval_rdf.ledger.judgement import supplied_by
 from oval_rdf.match.program import Program
 from oval_rdf.model.errors import InputError
@@ -21,7 +21,7 @@ from oval_rdf.model.wording import listing, plural, printable
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.events.requests import request_in
 from oval_rdf.read.policy.dialects import repair_policies
-from oval_rdf.read.policy.documents import read_document
+from oval_rdf.read.policy.documents import possible_policy
 from oval_rdf.read.policy.view import policy_nodes
 from oval_rdf.read.policy.vocabulary import standard_vocabulary
 from oval_rdf.read.syntax.graph import Graph
@@ -32,7 +32,6 @@ from oval_rdf.write.graphs import RDF_FORMATS
 # pySHACL takes about a millisecond for a statement. The readers check all of a log however long it is.
 _SHACL_STATEMENTS = 100_000
 _SHACL_EVENTS = 2000
-_LARGEST_POLICY = 32 * 2**20
 
 
 @dataclass
@@ -45,6 +44,9 @@ class Validation:
 
     def messages(self, severity: str) -> list[str]:
         return list(dict.fromkeys(problem.message for problem in self.problems if problem.severity == severity))
+
+    def add(self, severity: Severity, messages: Iterable[str]) -> None:
+        self.problems += (Problem(severity, message) for message in messages)
 
     @property
     def passes(self) -> bool:
@@ -64,27 +66,15 @@ class Validation:
     def _text(self) -> str:
         counts = [plural(len(self.messages(severity)), severity) for severity in ("error", "warning")]
         indent = {"duty": "  ", "remedy": "  ", "consequence": "    "}
-        sections = {
-            f"{'well-formed' if self.passes else 'not well-formed'}: {', '.join(counts)}": [
-                f"{each['name']}: a {each['kind']}"
-                + (f" of {plural(each['events'], 'event')}" if "events" in each else "")
-                for each in self.files
-            ],
-            "Errors": self.messages("error"),
-            "Warnings": self.messages("warning"),
-            "What it means": [
-                f"{indent.get(r['kind'], '')}{r['kind']}: {r['meaning']}.  <{r['rule']}>" for r in self.rules
-            ],
-            "Features that a log must supply": [
-                f"{each['feature']}: {listing(each['kinds'])}, of the {listing(each['of'])}" for each in self.features
-            ],
-            "Notes": self.messages("note"),
-        }
-        return "\n".join(
-            f"{title}\n" + "".join(f"  {printable(line)}\n" for line in lines)
-            for title, lines in sections.items()
-            if lines
-        )
+        sizes = (f" of {plural(each['events'], 'event')}" if "events" in each else "" for each in self.files)
+        files = [f"{each['name']}: a {each['kind']}{size}" for each, size in zip(self.files, sizes, strict=True)]
+        rules = [f"{indent.get(r['kind'], '')}{r['kind']}: {r['meaning']}.  <{r['rule']}>" for r in self.rules]
+        needs = [f"{each['feature']}: {listing(each['kinds'])}, of the {listing(each['of'])}" for each in self.features]
+        sections = {f"{'well-formed' if self.passes else 'not well-formed'}: {', '.join(counts)}": files}
+        sections |= {"Errors": self.messages("error"), "Warnings": self.messages("warning"), "What it means": rules}
+        sections |= {"Features that a log must supply": needs, "Notes": self.messages("note")}
+        shown = ([title, *map(printable, lines)] for title, lines in sections.items() if lines)
+        return "\n\n".join(map("\n  ".join, shown)) + "\n"
 
 
 def validated(given: object, settings: Checked, *, strict: bool) -> Validation:
@@ -95,11 +85,8 @@ def validated(given: object, settings: Checked, *, strict: bool) -> Validation:
     policies: list[Graph] = []
     others: list[tuple[Source | Graph, Graph | None]] = []
     for part in opened(given, "file", options):
-        is_document = (
-            isinstance(part, Source) and part.syntax() not in ("table", "jsonl") and part.size <= _LARGEST_POLICY
-        )
-        graph = read_document(part, options) if isinstance(part, Source) and is_document else None
-        if graph is not None and not graph.pairs(OVAL + "action") and _is_policy(graph, settings, validation):
+        graph = possible_policy(part, options) if isinstance(part, Source) else None
+        if graph is not None and _is_policy(graph, settings, validation):
             policies.append(graph)
             validation.files.append({"name": part.name, "kind": "policy"})
         else:
@@ -111,50 +98,46 @@ def validated(given: object, settings: Checked, *, strict: bool) -> Validation:
 
 
 def _is_policy(graph: Graph, settings: Checked, validation: Validation) -> bool:
+    if graph.pairs(OVAL + "action"):
+        return False
     try:
         repair_policies(graph, settings.reading)
     except InputError as error:
-        validation.problems.append(Problem("error", str(error)))
+        validation.add("error", [str(error)])
     return bool(policy_nodes(graph))
 
 
 def _check_policies(policies: list[Graph], settings: Checked, validation: Validation) -> Program | None:
-    problems, program = validation.problems, None
+    program = None
     try:
         compiled = Compiled(policies, settings)
         program = compiled.program
-        problems += (Problem("warning", warning) for warning in compiled.warnings)
+        validation.add("warning", compiled.warnings)
     except InputError as error:
-        problems.append(Problem("error", str(error)))
-        problems += (Problem("warning", warning) for graph in policies for warning in graph.warnings)
-    for graph in policies:
-        if sum(1 for _ in graph) > _SHACL_STATEMENTS:
-            problems.append(Problem("note", f"{graph.name}: is too large for SHACL, so only the reader has checked it"))
-            continue
-        try:
-            found = shacl_problems(_with_parents(graph, policies), "policy")
-        except RecursionError:
-            found = [
-                Problem("note", f"{graph.name}: has a list too long for pySHACL, so only the reader has checked it")
-            ]
+        validation.add("error", [str(error)])
+        validation.add("warning", (warning for graph in policies for warning in graph.warnings))
+    for problem in (each for graph in policies for each in _shacl_problems(graph, policies)):
         # The shapes also see constraints that no rule uses, and those stop nothing.
-        problems += (
-            problem._replace(severity="warning") if program and problem.severity == "error" else problem
-            for problem in found
-        )
+        is_harmless = program and problem.severity == "error"
+        validation.problems.append(problem._replace(severity="warning") if is_harmless else problem)
     if program:
-        now = time.time_ns() if settings.at is None else settings.at
-        problems += (Problem("warning", trap) for trap in traps(program, now))
-        problems += (Problem("note", note) for note in meaning.notes(program))
-        validation.rules, validation.features = meaning.rule_meanings(program), meaning.needed_features(program)
+        validation.add("warning", meaning.traps(program, time.time_ns() if settings.at is None else settings.at))
+        validation.add("note", meaning.notes(program))
+        validation.rules += meaning.rule_meanings(program)
+        validation.features += meaning.needed_features(program)
     return program
 
 
-def _with_parents(graph: Graph, policies: list[Graph]) -> Graph:
+def _shacl_problems(graph: Graph, policies: list[Graph]) -> list[Problem]:
+    if sum(1 for _ in graph) > _SHACL_STATEMENTS:
+        return [Problem("note", f"{graph.name}: is too large for SHACL, so only the reader has checked it")]
     parents = {parent for _, parent in graph.pairs(ODRL + "inheritFrom")}
     shared = (ODRL + name for name in ("action", "target", "assignee", "assigner"))
     inherited = [(s, p, o) for p in shared for other in policies for s, o in other.pairs(p) if s in parents]
-    return Graph(graph.name, [*graph, *inherited]) if inherited else graph
+    try:
+        return shacl_problems(Graph(graph.name, [*graph, *inherited]) if inherited else graph, "policy")
+    except RecursionError:
+        return [Problem("note", f"{graph.name}: has a list too long for pySHACL, so only the reader has checked it")]
 
 
 def _check_events(
@@ -164,29 +147,22 @@ def _check_events(
     is_request = graph is not None and any(graph.pairs(SOTW + name) for name in ("requestedAction", "evaluatedAction"))
     about: dict[str, Any] = {"name": part.name, "kind": "request" if is_request else "log"}
     validation.files.append(about)
-    is_small = (
-        graph is not None and 0 < len(graph.pairs(OVAL + "action") + graph.pairs(OVAL + "time")) <= 2 * _SHACL_EVENTS
-    )
+    marks = 0 if graph is None else len(graph.pairs(OVAL + "action") + graph.pairs(OVAL + "time"))
+    is_small = 0 < marks <= 2 * _SHACL_EVENTS
     if graph is not None and is_small:
         problems += shacl_problems(graph, "event")
     try:
         if is_request:
-            problems += (Problem("warning", each) for each in request_in(part, vocabulary, settings.reading).warnings)
+            validation.add("warning", request_in(part, vocabulary, settings.reading).warnings)
             return
         batch = Log([part], settings.reading).whole(vocabulary)
     except InputError as error:
-        problems.append(
-            Problem(
-                "error", str(error).replace(": none of its triples", ": holds no ODRL policy, and none of its triples")
-            )
-        )
+        neither = str(error).replace(": none of its triples", ": holds no ODRL policy, and none of its triples")
+        validation.add("error", [neither])
         return
     about["events"] = len(batch.records)
     lacking = value_warnings(program, supplied_by(program.rules, batch.records)) if program and batch.records else []
-    problems += (
-        Problem("warning", warning) for warning in (*batch.warnings, *(f"{part.name}: {each}" for each in lacking))
-    )
+    validation.add("warning", (*batch.warnings, *(f"{part.name}: {each}" for each in lacking)))
     if not is_small:
-        problems += shacl_problems(
-            Graph(part.name, event_graph(islice(batch.records, _SHACL_EVENTS), vocabulary)), "event"
-        )
+        sample = event_graph(islice(batch.records, _SHACL_EVENTS), vocabulary)
+        problems += shacl_problems(Graph(part.name, sample), "event")

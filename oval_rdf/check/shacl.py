@@ -15,8 +15,11 @@ from oval_rdf.write.graphs import to_rdflib
 _ROLES = ("permission", "prohibition", "obligation", "duty", "remedy", "consequence", "constraint", "refinement")
 
 
+Severity = Literal["error", "warning", "note"]
+
+
 class Problem(NamedTuple):
-    severity: Literal["error", "warning", "note"]
+    severity: Severity
     message: str
     result: rdflib.Graph | None = None  # from pySHACL: its sh:ValidationResult
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Option
 
 from oval_rdf.cli.output import emit, warn
 from oval_rdf.cli.shared import POLICY, SEMANTICS, PolicyArgument, Shared, with_options
@@ -15,8 +15,8 @@ from oval_rdf.write.files import refuse_url
 def compile(
     shared: Shared,
     policy: PolicyArgument,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
-    force: Annotated[bool, typer.Option("--force", help="Overwrite edited files too.")] = False,
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")],
+    force: Annotated[bool, Option("--force", help="Overwrite edited files too.")] = False,
 ) -> int:
     """Write a policy as SPARQL queries and SHACL shapes."""
     from oval_rdf.rewrite.folder import write_folder

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, get_args
 
-import typer
+from typer import Argument
 
-from oval_rdf.cli.output import OutputOption, emit, format_of, warn
+from oval_rdf.cli.output import RDF_OPTION, OutputOption, emit, format_of, warn
 from oval_rdf.cli.shared import LOG, POLICY, Shared, given, with_options
 from oval_rdf.model.errors import InputError
 
@@ -14,10 +14,8 @@ RdfFormat = Literal["turtle", "json-ld", "nt"]
 @with_options(*POLICY, *LOG)
 def convert(
     shared: Shared,
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="A policy, or the parts of one log.")],
-    format: Annotated[
-        RdfFormat | None, typer.Option("--format", "-f", help="Default: by the output's name, else turtle.")
-    ] = None,
+    files: Annotated[list[str], Argument(metavar="FILE...", help="A policy, or the parts of one log.")],
+    format: Annotated[RdfFormat | None, RDF_OPTION] = None,
     output: OutputOption = None,
 ) -> int:
     """Write a log or a policy in its normal RDF form.

@@ -4,17 +4,17 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, refuse_overwriting, warn
-from oval_rdf.cli.shared import ALL, Lateness, PolicyArgument, Shared, given, pairs, with_options
+from oval_rdf.cli.shared import ALL, Lateness, Many, PolicyArgument, Shared, given, pairs, with_options
 from oval_rdf.model.errors import InputError, OvalError, StateError
 from oval_rdf.model.event import Event
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
-from oval_rdf.read.events.requests import together
+from oval_rdf.read.events.requests import Request
 from oval_rdf.read.events.values import reader_of
 
 
@@ -22,23 +22,15 @@ from oval_rdf.read.events.values import reader_of
 def decide(
     shared: Shared,
     policy: PolicyArgument,
-    request: Annotated[
-        str | None, typer.Argument(metavar="[REQUEST]", help="An oval: event, odrl:Request or sotw:EvaluationRequest.")
-    ] = None,
-    action: Annotated[
-        list[str] | None, typer.Option(metavar="IRI", help="In place of REQUEST: what is asked for.")
-    ] = None,
-    party: Annotated[list[str] | None, typer.Option(metavar="IRI", help="Who asks.")] = None,
-    asset: Annotated[list[str] | None, typer.Option(metavar="IRI", help="On what.")] = None,
-    feature: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A left operand's value.")] = None,
-    events: Annotated[list[str] | None, typer.Option(metavar="FILE", help="The history, as a log.")] = None,
-    state: Annotated[Path | None, typer.Option(metavar="FILE", help="The history, as a saved state.")] = None,
-    record: Annotated[
-        bool, typer.Option("--record", help="Add a permitted request to --state, in the same step.")
-    ] = False,
-    strict_history: Annotated[
-        bool, typer.Option("--strict-history", help="The whole history must be valid too.")
-    ] = False,
+    request: Annotated[str | None, Argument(metavar="[REQUEST]", help="An event, or an ODRL or sotw request.")] = None,
+    action: Annotated[Many, Option(metavar="IRI", help="In place of REQUEST: what is asked for.")] = None,
+    party: Annotated[Many, Option(metavar="IRI", help="Who asks.")] = None,
+    asset: Annotated[Many, Option(metavar="IRI", help="On what.")] = None,
+    feature: Annotated[Many, Option(metavar="NAME=VALUE", help="A left operand's value.")] = None,
+    events: Annotated[Many, Option(metavar="FILE", help="The history, as a log.")] = None,
+    state: Annotated[Path | None, Option(metavar="FILE", help="The history, as a saved state.")] = None,
+    record: Annotated[bool, Option("--record", help="Add a permitted request to --state, in the same step.")] = False,
+    strict_history: Annotated[bool, Option("--strict-history", help="The whole history must be valid too.")] = False,
     lateness: Lateness = None,
     format: FormatOption = None,
     output: OutputOption = None,
@@ -60,7 +52,8 @@ def decide(
         parties, assets = (list[str | None](dict.fromkeys(names or ())) or [None] for names in (party, asset))
         deeds = product(dict.fromkeys(action or ()), parties, assets)
         parts = (Event(action=verb, party=who, asset=what, features=features) for verb, who, what in deeds)
-        asked = together([tracker.request(part) for part in parts])
+        first, *others = map(tracker.request, parts)
+        asked = Request([event for each in (first, *others) for event in each.events]) if others else first
     else:
         asked = tracker.request(given(request))
     moment = None

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from oval_rdf.api.inputs import Endpoint
 from oval_rdf.api.offline import audit
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, refuse_overwriting, warn
-from oval_rdf.cli.shared import ALL, Lateness, PolicyArgument, Shared, given, with_options
+from oval_rdf.cli.shared import ALL, Lateness, Many, PolicyArgument, Shared, given, with_options
 from oval_rdf.model.errors import InputError
 
 
@@ -19,20 +19,16 @@ def evaluate(
     shared: Shared,
     policy: PolicyArgument,
     events: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="EVENTS...", help="Logs: files, directories, URLs, or - for standard input."),
+        Many,
+        Argument(metavar="EVENTS...", help="Logs: files, directories, URLs, or - for standard input."),
     ] = None,
     format: FormatOption = None,
     output: OutputOption = None,
-    state: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Continue from this state, and save the new one.")
-    ] = None,
+    state: Annotated[Path | None, Option(metavar="FILE", help="Continue from it, and save the new one.")] = None,
     lateness: Lateness = None,
-    endpoint: Annotated[
-        str | None, typer.Option(metavar="URL", help="In place of EVENTS: a SPARQL endpoint that holds the log.")
-    ] = None,
-    graph: Annotated[str | None, typer.Option(metavar="IRI", help="The endpoint's graph that holds the log.")] = None,
-    timeout: Annotated[float, typer.Option(metavar="SECONDS", min=0.001, help="For each query to the endpoint.")] = 300,
+    endpoint: Annotated[str | None, Option(metavar="URL", help="A SPARQL endpoint that holds the log.")] = None,
+    graph: Annotated[str | None, Option(metavar="IRI", help="The endpoint's graph that holds the log.")] = None,
+    timeout: Annotated[float, Option(metavar="SECONDS", min=0.001, help="For each query to the endpoint.")] = 300,
 ) -> int:
     """Check a log against a policy."""
     events = events or []

@@ -3,28 +3,28 @@
 import re
 from typing import Annotated, Literal, get_args
 
-import typer
+from typer import Option
 
 from oval_rdf.api.options import duration, moment
-from oval_rdf.cli.output import OutputOption, emit, format_of, warn
+from oval_rdf.cli.output import RDF_OPTION, OutputOption, emit, format_of, warn
 from oval_rdf.cli.shared import POLICY, SEMANTICS, PolicyArgument, Shared, with_options
 from oval_rdf.model.errors import InputError
 
-Seed = Annotated[int, typer.Option(help="The same seed gives the same output.")]
+Seed = Annotated[int, Option(help="The same seed gives the same output.")]
 LogFormat = Literal["turtle", "nt", "csv"]
 
 
 def policy(
-    permissions: Annotated[int, typer.Option(min=0)] = 10,
-    prohibitions: Annotated[int, typer.Option(min=0)] = 0,
-    obligations: Annotated[int, typer.Option(min=0)] = 0,
-    duties: Annotated[int, typer.Option(min=0, help="For each permission.")] = 0,
-    remedies: Annotated[int, typer.Option(min=0, help="For each prohibition.")] = 0,
-    consequences: Annotated[int, typer.Option(min=0, help="For each duty and obligation.")] = 0,
-    min_constraints: Annotated[int, typer.Option(min=0, help="On each rule, action, party and asset.")] = 0,
-    max_constraints: Annotated[int, typer.Option(min=0)] = 2,
-    pool: Annotated[int, typer.Option(min=1, help="How many actions, parties and assets there are.")] = 10,
-    features: Annotated[int, typer.Option(min=1, help="How many left operands there are.")] = 10,
+    permissions: Annotated[int, Option(min=0)] = 10,
+    prohibitions: Annotated[int, Option(min=0)] = 0,
+    obligations: Annotated[int, Option(min=0)] = 0,
+    duties: Annotated[int, Option(min=0, help="For each permission.")] = 0,
+    remedies: Annotated[int, Option(min=0, help="For each prohibition.")] = 0,
+    consequences: Annotated[int, Option(min=0, help="For each duty and obligation.")] = 0,
+    min_constraints: Annotated[int, Option(min=0, help="On each rule, action, party and asset.")] = 0,
+    max_constraints: Annotated[int, Option(min=0)] = 2,
+    pool: Annotated[int, Option(min=1, help="How many actions, parties and assets there are.")] = 10,
+    features: Annotated[int, Option(min=1, help="How many left operands there are.")] = 10,
     seed: Seed = 0,
     output: OutputOption = None,
 ) -> int:
@@ -32,9 +32,8 @@ def policy(
     from oval_rdf.generate.policies import Shape, policy_turtle
 
     if format_of(None, output, "turtle") != "turtle":
-        raise InputError(
-            f"{output}: a generated policy is Turtle; name it .ttl, and 'convert' it if you need another syntax"
-        )
+        advice = "name it .ttl, and 'convert' it if you need another syntax"
+        raise InputError(f"{output}: a generated policy is Turtle; {advice}")
     rules = (permissions, prohibitions, obligations, duties, remedies, consequences)
     shape = Shape(*rules, min_constraints, max_constraints, pool, features)
     emit(policy_turtle(shape, seed), output, "turtle")
@@ -45,19 +44,13 @@ def policy(
 def events(
     shared: Shared,
     policy: PolicyArgument,
-    count: Annotated[int, typer.Option("--events", "-n", min=0, help="How many.")] = 1000,
-    violations: Annotated[
-        float, typer.Option(min=0, max=1, metavar="SHARE", help="Of events that violate. 0 gives a valid log.")
-    ] = 0,
-    unchecked: Annotated[
-        bool, typer.Option("--unchecked", help="As in the paper: fast, with no promise of a verdict.")
-    ] = False,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="Default: one that suits the policy.")] = None,
-    step: Annotated[str, typer.Option(metavar="DURATION", help="From one event to the next.")] = "1s",
+    count: Annotated[int, Option("--events", "-n", min=0, help="How many.")] = 1000,
+    violations: Annotated[float, Option(min=0, max=1, metavar="SHARE", help="Of events; 0 gives a valid log.")] = 0,
+    unchecked: Annotated[bool, Option("--unchecked", help="As in the paper: fast, of any verdict.")] = False,
+    start: Annotated[str | None, Option(metavar="TIME", help="Default: one that suits the policy.")] = None,
+    step: Annotated[str, Option(metavar="DURATION", help="From one event to the next.")] = "1s",
     seed: Seed = 0,
-    format: Annotated[
-        LogFormat | None, typer.Option("--format", "-f", help="Default: by the output's name, else turtle.")
-    ] = None,
+    format: Annotated[LogFormat | None, RDF_OPTION] = None,
     output: OutputOption = None,
 ) -> int:
     """Write a random log for a policy."""

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-import typer
+from typer import Argument, Option
 
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.options import duration
@@ -16,8 +16,8 @@ from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import emit, is_url, text_width, warn
 from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Lateness, PolicyArgument, Shared, with_options
 from oval_rdf.model.result import Violation
+from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.report.formats import headline, item_text
-from oval_rdf.report.verdict import ExplainedVerdict
 
 if TYPE_CHECKING:
     from oval_rdf.run.follow.steps import Follower
@@ -30,17 +30,15 @@ def monitor(
     shared: Shared,
     policy: PolicyArgument,
     source: Annotated[
-        str, typer.Argument(metavar="SOURCE", help="A growing file, - for standard input, or a container's URL.")
+        str, Argument(metavar="SOURCE", help="A growing file, - for standard input, or a container's URL.")
     ],
-    state: Annotated[Path, typer.Option(metavar="FILE", help="Resumed if it exists, and saved after every step.")],
+    state: Annotated[Path, Option(metavar="FILE", help="Resumed if it exists, and saved after every step.")],
     lateness: Lateness = None,
-    once: Annotated[bool, typer.Option("--once", help="Take what is there now, and exit with the verdict.")] = False,
+    once: Annotated[bool, Option("--once", help="Take what is there now, and exit with the verdict.")] = False,
     interval: Annotated[
-        float | None, typer.Option(metavar="SECONDS", min=0.01, help="Between looks. Default: 0.2; 1 for a container.")
+        float | None, Option(metavar="SECONDS", min=0.01, help="Between looks. Default: 0.2; 1 for a container.")
     ] = None,
-    format: Annotated[
-        NoticeFormat, typer.Option("--format", "-f", help="json and jsonl are both JSON Lines.")
-    ] = "text",
+    format: Annotated[NoticeFormat, Option("--format", "-f", help="json and jsonl are both JSON Lines.")] = "text",
 ) -> int:
     """Follow a stream, and print each violation and each change of status."""
     from oval_rdf.run.follow.steps import Notice, advance
@@ -65,8 +63,8 @@ def monitor(
                 emit((_notice(each, format) for each in notices), None, format)
             shown = next((each for each in reversed(notices) if not isinstance(each, Violation)), shown)
             if step:
-                warn(fresh := [each for each in dict.fromkeys([*step.warnings, *now.warnings]) if each not in told])
-                told.update(fresh)
+                warn(each for each in dict.fromkeys([*step.batch.warnings, *now.warnings]) if each not in told)
+                told.update(step.batch.warnings, now.warnings)
             elif not follower.is_exhausted:
                 follower.wait()
     if format == "text" and now.state is not shown.state:
@@ -101,6 +99,5 @@ def _status(now: ExplainedVerdict, format: NoticeFormat) -> str:
     if format == "text":
         return "\n".join([headline(now), *(item_text(debt, text_width(None)) for debt in now.pending)]) + "\n"
     notice = {"type": "status", "status": now.status, "valid": now.status == "compliant", "events": now.events}
-    return (
-        json.dumps(notice | {"violation_count": now.violation_count, "pending": list(map(asdict, now.pending))}) + "\n"
-    )
+    totals = {"violation_count": now.violation_count, "pending": list(map(asdict, now.pending))}
+    return json.dumps(notice | totals) + "\n"

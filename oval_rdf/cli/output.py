@@ -1,27 +1,28 @@
 """Results go to standard output or a file; warnings and progress to standard error."""
 
+import os
 import shutil
 import sys
 import time
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache, partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
-import typer
+from typer import Option
 
 from oval_rdf.api.answers import Format
-from oval_rdf.cli.running import say
 from oval_rdf.model.errors import InputError, OvalError
+from oval_rdf.model.wording import printable
 from oval_rdf.report.formats import Answer, rendered
 from oval_rdf.run.audit import Progress
 from oval_rdf.write.files import save
 
-FormatOption = Annotated[
-    Format | None, typer.Option("--format", "-f", help="Default: what the name of the output says, else text.")
-]
-OutputOption = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE|URL", help="Write here instead.")]
+FormatOption = Annotated[Format | None, Option("--format", "-f", help="Default: by the output's name, else text.")]
+RDF_OPTION = Option("--format", "-f", help="Default: by the output's name, else turtle.")
+OutputOption = Annotated[str | None, Option("--output", "-o", metavar="FILE|URL", help="Write here instead.")]
 
 _SUFFIXES = {".json": "json", ".ttl": "turtle", ".jsonld": "json-ld", ".nt": "nt", ".html": "html", ".csv": "csv"}
 _QUIET_SECONDS = 1
@@ -60,7 +61,7 @@ def emit(pieces: Iterable[str], output: str | None, format: str) -> None:
     if is_url(output):
         from oval_rdf.pod.client import Pod
 
-        with Pod(output) as pod:
+        with closing(Pod(output)) as pod:
             pod.write(output, b"".join(encoded), format)
         return
     try:
@@ -81,6 +82,18 @@ def _packed(pieces: Iterable[bytes]) -> Iterator[bytes]:
     yield packer.flush()
 
 
+def say(line: str) -> None:
+    write_or_drop(sys.stderr, printable(line) + "\n")
+
+
+def write_or_drop(stream: TextIO, text: str) -> None:
+    """If nobody listens, Python would try again as it exits, and change the exit status."""
+    try:
+        print(text, end="", file=stream, flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"warning: {warning}")
@@ -94,27 +107,15 @@ def progress_bar() -> Iterator[Progress | None]:
         return
     started = time.monotonic()
     with ExitStack() as stack:
-        bar: list[Progress] = []
-
-        def update(events: int, share: float) -> None:
-            if not bar and time.monotonic() - started > _QUIET_SECONDS:
-                bar.append(_shown(stack))
-            for show in bar:
-                show(events, share)
-
-        yield update
+        bar = cache(partial(_shown, stack))
+        yield lambda events, share: bar()(events, share) if time.monotonic() - started > _QUIET_SECONDS else None
 
 
 def _shown(stack: ExitStack) -> Progress:
     from rich import progress
     from rich.console import Console
 
-    columns = (
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        "{task.description}",
-        progress.TimeRemainingColumn(),
-    )
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), "{task.description}", progress.TimeRemainingColumn()
     bar = stack.enter_context(progress.Progress(*columns, console=Console(stderr=True), transient=True))
     task = bar.add_task("", total=1)
     return lambda events, share: bar.update(task, completed=share, description=f"{events:,} events")

@@ -5,55 +5,42 @@ import sys
 from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, cast
+from typing import Annotated, Any, NamedTuple, cast
 
-import typer
+from typer import Argument, Option
 
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Document, Url
 from oval_rdf.api.options import Checked, Options, checked
 from oval_rdf.cli.output import is_url
 from oval_rdf.model.errors import InputError
+from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, Reasoning
 
-PolicyArgument = Annotated[str, typer.Argument(metavar="POLICY", help="An ODRL policy, in any RDF syntax.")]
-Lateness = Annotated[
-    str | None,
-    typer.Option(metavar="DURATION", help="How long before the newest event others may still arrive: PT5M, or 5m."),
-]
-
-
-_MANY = list[str] | None
+PolicyArgument = Annotated[str, Argument(metavar="POLICY", help="An ODRL policy, in any RDF syntax.")]
+_LATENESS = "How long before the newest event others may still arrive: PT5M, or 5m."
+Lateness = Annotated[str | None, Option(metavar="DURATION", help=_LATENESS)]
+Many = list[str] | None
 _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
-    "more_policies": ("--policy", _MANY, "FILE", "A further policy, evaluated together with the first."),
-    "knowledge": ("--knowledge", _MANY, "FILE", "RDF about parties, assets, actions and values."),
-    "reasoning": (
-        "--reasoning",
-        Literal["none", "basic", "owl-rl"] | None,
-        None,
-        "How terms fit a rule's. Default: basic.",
-    ),
-    "behaviour": ("--behaviour", Literal["closed", "open"] | None, None, "open: an event needs no permission."),
-    "duties": (
-        "--duties",
-        Literal["before", "unless-violated"] | None,
-        None,
-        "When a duty is met. Default: before use.",
-    ),
+    "more_policies": ("--policy", Many, "FILE", "A further policy, evaluated together with the first."),
+    "knowledge": ("--knowledge", Many, "FILE", "RDF about parties, assets, actions and values."),
+    "reasoning": ("--reasoning", Reasoning | None, None, "How terms fit a rule's. Default: basic."),
+    "behaviour": ("--behaviour", Behaviour | None, None, "open: an event needs no permission."),
+    "duties": ("--duties", Duties | None, None, "When a duty is met. Default: before use."),
     "permit_duties": ("--permit-duties", bool, None, "An event that serves a duty needs no permission."),
     "fail_closed": ("--fail-closed", bool, None, "A prohibition matches if it could, were missing values known."),
-    "contexts": ("--context", _MANY, "URL=FILE", "A local copy of a JSON-LD context."),
+    "contexts": ("--context", Many, "URL=FILE", "A local copy of a JSON-LD context."),
     "agreed_at": ("--agreed-at", str | None, "TIME", "When the contract was agreed, for contractAgreement+30d."),
     "encoding": ("--encoding", str | None, "NAME", "The encoding of files that are not UTF-8 and do not say so."),
-    "columns": ("--column", _MANY, "NAME=IRI", "What a table's column stands for."),
-    "mapping": ("--mapping", _MANY, "FILE.rq", "A CONSTRUCT query that makes events of a log's own vocabulary."),
-    "date_order": ("--date-order", Literal["dmy", "mdy"] | None, None, "How to read a table's 01/02/2026."),
-    "decimal_mark": ("--decimal-mark", Literal[".", ","] | None, None, "How to read a table's 1,234."),
+    "columns": ("--column", Many, "NAME=IRI", "What a table's column stands for."),
+    "mapping": ("--mapping", Many, "FILE.rq", "A CONSTRUCT query that makes events of a log's own vocabulary."),
+    "date_order": ("--date-order", DateOrder | None, None, "How to read a table's 01/02/2026."),
+    "decimal_mark": ("--decimal-mark", DecimalMark | None, None, "How to read a table's 1,234."),
     "at": ("--at", str | None, "TIME", "The clock. Default: the newest event's time, or the request's."),
     "queries": ("--queries", str | None, "DIR", "A compiled folder, whose edited rule queries then run."),
     "max_violations": ("--max-violations", str | None, "N|all", "How many to list. Default: 1000. All are counted."),
     "jobs": ("--jobs", int | None, "N", "Worker processes for a long log. Default: one for each core."),
     "scheduler": ("--scheduler", str | None, "ADDRESS", "A Dask scheduler whose workers can read the log's files."),
-    "pods": ("--pod", _MANY, "URL", "A Solid server, where a rule on a container covers all under it."),
+    "pods": ("--pod", Many, "URL", "A Solid server, where a rule on a container covers all under it."),
 }
 POLICY = ("more_policies", "knowledge", "reasoning", "pods", "contexts", "agreed_at", "encoding")
 SEMANTICS = ("behaviour", "duties", "permit_duties", "fail_closed", "at")
@@ -67,9 +54,8 @@ class Shared(NamedTuple):
 
     def compiled(self, policy: str, *others: str | None) -> Compiled:
         """`others` are the command's further inputs."""
-        return Compiled(
-            [given(policy), *self.more_policies], self.options, [Url(each) for each in others if each and is_url(each)]
-        )
+        urls = [Url(each) for each in others if each and is_url(each)]
+        return Compiled([given(policy), *self.more_policies], self.options, urls)
 
 
 def with_options(*names: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
@@ -90,17 +76,16 @@ def with_options(*names: str) -> Callable[[Callable[..., int]], Callable[..., in
 
 def _parameter(name: str) -> inspect.Parameter:
     flag, kind, metavar, text = _DECLARED[name]
-    annotation = Annotated[kind, typer.Option(flag, metavar=metavar, help=text)]  # type: ignore[valid-type]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=False if kind is bool else None, annotation=annotation
-    )
+    annotation = Annotated[kind, Option(flag, metavar=metavar, help=text)]  # type: ignore[valid-type]
+    default = False if kind is bool else None
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def _shared(values: dict[str, Any]) -> Shared:
     options = {name: value for name, value in values.items() if value is not None}
     more_policies = [given(each) for each in options.pop("more_policies", ())]
     options["knowledge"] = [given(each) for each in options.get("knowledge", ())]
-    options["contexts"] = dict(pairs(options.get("contexts", ()), "--context URL=FILE", str.rpartition))
+    options["contexts"] = dict(pairs(options.get("contexts", ()), "--context URL=FILE", at_last=True))
     options["columns"] = dict(pairs(options.get("columns", ()), "--column NAME=IRI"))
     if (listed := options.get("max_violations", "all")) != "all":
         if not (listed.isascii() and listed.isdigit()):
@@ -109,12 +94,10 @@ def _shared(values: dict[str, Any]) -> Shared:
     return Shared(checked(cast(Options, options)), more_policies)
 
 
-def pairs(
-    items: Iterable[str], form: str, split: Callable[[str, str], tuple[str, str, str]] = str.partition
-) -> list[tuple[str, str]]:
+def pairs(items: Iterable[str], form: str, *, at_last: bool = False) -> list[tuple[str, str]]:
     found = []
     for item in items:
-        left, _, right = split(item, "=")
+        left, _, right = item.rpartition("=") if at_last else item.partition("=")
         if not left or not right:
             raise InputError(f"{item!r} does not have the form {form}")
         found.append((left, right))

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from oval_rdf.api.answers import Format
 from oval_rdf.cli.output import OutputOption, emit, format_of
@@ -12,13 +12,9 @@ from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Shared, given, with_opti
 @with_options(*POLICY, *SEMANTICS, *LOG)
 def validate(
     shared: Shared,
-    files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Policies, and logs or requests to go with them.")
-    ],
-    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
-    format: Annotated[
-        Format | None, typer.Option("--format", "-f", help="An RDF format gives the SHACL report.")
-    ] = None,
+    files: Annotated[list[str], Argument(metavar="FILE...", help="Policies, and logs or requests to go with them.")],
+    strict: Annotated[bool, Option("--strict", help="Fail on warnings too.")] = False,
+    format: Annotated[Format | None, Option("--format", "-f", help="An RDF format gives the SHACL report.")] = None,
     output: OutputOption = None,
 ) -> int:
     """Check policies or logs with SHACL, and say what a policy means and needs."""

@@ -6,7 +6,7 @@ from functools import lru_cache
 from random import Random
 
 from oval_rdf.model.event import Feature, Record, feature
-from oval_rdf.model.policy import SCOPES, Condition, Constraint, PolicySet, Rule
+from oval_rdf.model.policy import SCOPES, Condition, Constraint, PolicySet, Rule, by_left_operand
 from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL
 from oval_rdf.model.times import DAY
 from oval_rdf.model.values import Value
@@ -20,15 +20,12 @@ class Drawer:
     def __init__(self, policies: PolicySet, random: Random) -> None:
         self._random = random
         self.features = sorted({each.left for each in policies.constraints} - {COUNT, DATE_TIME})
-        self._terms = {
-            scope: sorted({c.terms[0] for rule in policies.rules for c in rule.choices(scope) if c.terms})
-            or [ODRL + "use" if scope == "action" else EXAMPLE + scope]
-            for scope in SCOPES
-        }
-        self._filler = {
-            name: [_cached_feature(None, name, Value("number", Decimal(n))) for n in range(_SPREAD)]
-            for name in self.features
-        }
+        self._terms = {}
+        for scope in SCOPES:
+            named = {choice.terms[0] for rule in policies.rules for choice in rule.choices(scope) if choice.terms}
+            self._terms[scope] = sorted(named) or [ODRL + "use" if scope == "action" else EXAMPLE + scope]
+        numbers = [Value("number", Decimal(n)) for n in range(_SPREAD)]
+        self._filler = {name: [_cached_feature(None, name, each) for each in numbers] for name in self.features}
         for each in policies.constraints:
             if each.left in self._filler and each.operands[0].kind != "number":
                 self._filler[each.left] = [feature(None, each.left, operand) for operand in each.operands]
@@ -45,10 +42,7 @@ class Drawer:
                     conditions += choice.refinements
                     if choice.terms:
                         terms.setdefault(scope, choice.terms[0])
-        demands: dict[str, list[Constraint]] = {}
-        for condition in conditions:
-            for constraint in self._to_meet(condition):
-                demands.setdefault(constraint.left, []).append(constraint)
+        demands = by_left_operand(each for condition in conditions for each in self._to_meet(condition))
         features: list[Feature] = []
         for left in self.features:
             if left in demands:
@@ -83,16 +77,10 @@ class Drawer:
         if sample.kind == "boolean":
             return [Value("boolean", not sample.data)]
         if sample.kind in ("text", "iri"):
-            return [
-                sample
-                if constraints[0].operator in ("lteq", "gteq")
-                else Value("text", f"other-{self._random.randrange(_SPREAD)}")
-            ]
+            is_inclusive = constraints[0].operator in ("lteq", "gteq")
+            return [sample if is_inclusive else Value("text", f"other-{self._random.randrange(_SPREAD)}")]
         step = 1 if sample.kind == "number" else DAY
-        alike = {
-            name: [each.data for each in found if type(each.data) is type(sample.data)]
-            for name, found in bounds.items()
-        }
+        alike = {name: [each.data for each in bounds[name] if type(each.data) is type(sample.data)] for name in bounds}
         low = max((*(each + step for each in alike["gt"]), *alike["gteq"]), default=None)
         high = min((*(each - step for each in alike["lt"]), *alike["lteq"]), default=None)
         steps = _SPREAD if low is None or high is None else int(min((high - low) // step + 1, _SPREAD))

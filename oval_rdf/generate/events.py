@@ -5,7 +5,8 @@ from random import Random
 
 from oval_rdf.generate.drawing import EXAMPLE, Drawer
 from oval_rdf.ledger.judge import judge_events
-from oval_rdf.ledger.state import empty_state, extended
+from oval_rdf.ledger.judgement import Judgement
+from oval_rdf.ledger.state import extended, state_of
 from oval_rdf.ledger.tallies import Subject
 from oval_rdf.ledger.verdict import Verdict
 from oval_rdf.match.matcher import match_each
@@ -17,7 +18,7 @@ from oval_rdf.model.policy import Rule
 from oval_rdf.model.terms import DATE_TIME, digest
 from oval_rdf.model.times import DAY, SECOND, format_instant, parse_day
 from oval_rdf.model.wording import rule_mention
-from oval_rdf.rewrite.atoms import atomic_rules
+from oval_rdf.rewrite.patterns import atomic_rules
 
 _BATCH = 4000
 _ROUNDS = 200
@@ -31,22 +32,25 @@ class LogMaker:
         self.drawer = Drawer(program.policies, self._random)
         self._start = _likely_start(program) if start is None else start
         self._step = step
-        self._state = empty_state(program.rules, 0)
+        self._state = state_of(program.rules, Judgement(0))
         # Logs of different seeds or starts can then be evaluated together.
         self._stem = f"{EXAMPLE}event/" + (f"{digest(f'{seed} {start}', 4)}-" if seed or start is not None else "")
         self._permissions = [rule for rule in program.rules if rule.role == "permission"]
         self._prohibitions = [rule for rule in program.rules if rule.role == "prohibition" and not rule.duties]
 
-    def _draw(self, number: int, rules: list[Rule], *, sparse: bool = False, at_start: bool = False) -> Record:
-        time = self._start + (0 if at_start else number * self._step)
-        return self.drawer.draw(time, f"{self._stem}{number + 1}", rules, sparse=sparse)
+    def _draw(self, number: int, rules: list[Rule], *, opening: bool = False) -> Record:
+        time = self._start + (0 if opening else number * self._step)
+        return self.drawer.draw(time, f"{self._stem}{number + 1}", rules, sparse=opening)
+
+    def _permitted(self, number: int) -> Record:
+        return self._draw(number, self._one_of(self._permissions))
 
     def _one_of(self, rules: list[Rule]) -> list[Rule]:
         return [self._random.choice(rules)] if rules else []
 
     def unchecked(self, amount: int) -> Iterator[Record]:
         """The paper's own way: each event is drawn for a random permission, and the verdict falls as it may."""
-        return (self._draw(number, self._one_of(self._permissions)) for number in range(amount))
+        return map(self._permitted, range(amount))
 
     def checked(self, amount: int, share: float) -> Iterator[Record]:
         opening = self._opening()
@@ -66,9 +70,8 @@ class LogMaker:
         program = self._program
         events: list[MatchedEvent] = []
         for number, rule in enumerate(program.rules):
-            for index, atom in (
-                enumerate(atomic_rules(rule), rule.atom_count > 1) if rule.role in ("duty", "obligation") else ()
-            ):
+            atoms = atomic_rules(rule) if rule.role in ("duty", "obligation") else ()
+            for index, atom in enumerate(atoms, rule.atom_count > 1):
                 if not any((match.rule, match.atom) == (number, index) for event in events for match in event.matches):
                     events += self._fulfilling(number, index, atom, len(events))
         while blamed := self._violating(events):
@@ -85,29 +88,15 @@ class LogMaker:
     def _fulfilling(self, number: int, index: int, atom: Rule, position: int) -> list[MatchedEvent]:
         program = self._program
         named = [(scope, choices[0].terms[0]) for scope, choices in atom.components if choices and choices[0].terms]
-        fitting = [
-            rule
-            for rule in self._permissions
-            if all(
-                term in program.index.fitting[program.rules.number[rule.key]].get(scope, [term])
-                for scope, term in named
-            )
-        ]
+        limits = ((rule, program.index.fitting[program.rules.number[rule.key]]) for rule in self._permissions)
+        fitting = [rule for rule, terms in limits if all(term in terms.get(scope, [term]) for scope, term in named)]
+        needs_permission = program.semantics.behaviour == "closed" and not program.semantics.permit_duties
         for _ in range(_ROUNDS // 10):
-            draws = [
-                self._draw(n, [atom, *self._one_of(fitting)], sparse=True, at_start=True)
-                for n in range(_DRAWS_FOR_A_DUTY)
-            ]
+            draws = [self._draw(n, [atom, *self._one_of(fitting)], opening=True) for n in range(_DRAWS_FOR_A_DUTY)]
             for record, matches in match_each(program, draws):
                 roles = {program.rules[match.rule].role for match in matches}
-                is_allowed = (
-                    "permission" in roles or program.semantics.permit_duties or program.semantics.behaviour == "open"
-                )
-                if (
-                    is_allowed
-                    and "prohibition" not in roles
-                    and any((match.rule, match.atom) == (number, index) for match in matches)
-                ):
+                is_allowed = "prohibition" not in roles and ("permission" in roles or not needs_permission)
+                if is_allowed and any((match.rule, match.atom) == (number, index) for match in matches):
                     return [MatchedEvent(record._replace(id=f"{self._stem}{position + 1}"), matches)]
         return []
 
@@ -115,17 +104,11 @@ class LogMaker:
         events: dict[int, MatchedEvent] = {}
         redo = list(wanted)
         for attempt in range(_ROUNDS):
-            drawn = [
-                self._violation(n, attempt) if wanted[n] else self._draw(n, self._one_of(self._permissions))
-                for n in redo
-            ]
+            drawn = [self._violation(n, attempt) if wanted[n] else self._permitted(n) for n in redo]
             events |= zip(redo, match_each(self._program, drawn), strict=True)
             violating = self._violating(list(events.values()))
-            redo = [
-                n
-                for n, event in events.items()
-                if (event.record.id in violating) != wanted[n] or self._runs_up_a_debt(event)
-            ]
+            misses = (n for n, event in events.items() if (event.record.id in violating) != wanted[n])
+            redo = sorted({*misses, *(n for n, event in events.items() if self._runs_up_a_debt(event))})
             if not redo:
                 self._close(list(events.values()))
                 return [event.record for event in events.values()]
@@ -144,14 +127,10 @@ class LogMaker:
         return {violation.event for violation in judgement.violations}
 
     def _runs_up_a_debt(self, event: MatchedEvent) -> bool:
-        program = self._program
-        return any(
-            program.rules[duty].role == "remedy"
-            or (program.rules.duties[duty] and Subject("match", duty) not in self._state.tallies)
-            for match in event.matches
-            for duty in program.rules.duties[match.rule]
-            if not program.rules[match.rule].is_duty
-        )
+        rules = self._program.rules
+        duties = [duty for match in event.matches if not rules[match.rule].is_duty for duty in rules.duties[match.rule]]
+        undone = [duty for duty in duties if Subject("match", duty) not in self._state.tallies]
+        return any(rules[duty].role == "remedy" for duty in duties) or any(rules.duties[duty] for duty in undone)
 
     def _close(self, events: list[MatchedEvent]) -> None:
         judgement = judge_events(self._program.rules, sorted(events, key=matched_order), self._state.tallies, 0)
@@ -160,16 +139,11 @@ class LogMaker:
 
 def _likely_start(program: Program) -> int:
     """Just after the policy's first lower bound on time; else well before its first upper bound."""
-    bounds = [
-        (each.operator, operand)
-        for each in program.vocabulary.constraints.get(DATE_TIME, ())
-        for operand in each.operands
-        if operand.kind in ("time", "day")
-    ]
-    lower = [
-        o.data + (name == "gt") * (DAY if o.kind == "day" else SECOND)
-        for name, o in bounds
-        if name in ("gt", "gteq", "eq")
-    ]
-    upper = [o.data - 60 * DAY for name, o in bounds if name in ("lt", "lteq")]
+    lower, upper = [], []
+    for each in program.vocabulary.constraints.get(DATE_TIME, ()):
+        for bound in (operand for operand in each.operands if operand.kind in ("time", "day")):
+            if each.operator in ("gt", "gteq", "eq"):
+                lower.append(bound.data + (each.operator == "gt") * (DAY if bound.kind == "day" else SECOND))
+            elif each.orders:
+                upper.append(bound.data - 60 * DAY)
     return int(min(lower or [*upper, parse_day("2026-01-01")]))

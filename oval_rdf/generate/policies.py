@@ -1,23 +1,16 @@
 """Random policies. Unlike in the paper, each is drawn so that a valid log for it exists."""
 
-import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import eq, ge, gt, le, lt, ne
 from random import Random
 from typing import NamedTuple
 
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.terms import ODRL, PREFIXES
-from oval_rdf.read.policy.knowledge import odrl_statements
+from oval_rdf.model.terms import ODRL, PREFIXES, odrl_names
+from oval_rdf.read.policy.knowledge import built_in
 
-_TESTS = {
-    "lt": operator.lt,
-    "lteq": operator.le,
-    "eq": operator.eq,
-    "neq": operator.ne,
-    "gt": operator.gt,
-    "gteq": operator.ge,
-}
+_TESTS = {"lt": lt, "lteq": le, "eq": eq, "neq": ne, "gt": gt, "gteq": ge}
 _FEATURES = (
     *("absolutePosition", "absoluteSize", "absoluteSpatialPosition", "absoluteTemporalPosition", "payAmount"),
     *("percentage", "relativePosition", "relativeSize", "relativeSpatialPosition", "resolution", "version"),
@@ -46,9 +39,8 @@ class _Rule(NamedTuple):
     constraints: list[tuple[str, str, str, int]]  # where it stands, left operand, operator, right operand
 
     def matches(self, deed: _Deed) -> bool:
-        return all(deed[scope] == term for scope, term in self.terms.items()) and all(
-            left in deed and _TESTS[name](deed[left], right) for _, left, name, right in self.constraints
-        )
+        holding = (left in deed and _TESTS[name](deed[left], right) for _, left, name, right in self.constraints)
+        return all(deed[scope] == term for scope, term in self.terms.items()) and all(holding)
 
 
 def policy_turtle(shape: Shape, seed: int) -> Iterator[str]:
@@ -65,9 +57,9 @@ class _Author:
     def __init__(self, shape: Shape, random: Random) -> None:
         self._shape = shape
         self._random = random
-        within_use = {s.value for s, p, o in odrl_statements() if p == ODRL + "includedIn" and o.value == ODRL + "use"}
+        included = ((s.value, o.value) for s, p, o in built_in("odrl-terms") if p == ODRL + "includedIn")
         # Actions that include one another would make rules overlap unseen.
-        actions = sorted(iri.removeprefix(ODRL) for iri in within_use if iri.startswith(ODRL))
+        actions = odrl_names({action for action, wider in included if wider == ODRL + "use"})
         self._pools = {
             "action": self._pool(actions, "action", shape.pool),
             "party": [f"ex:party{number}" for number in range(1, shape.pool + 1)],
@@ -92,9 +84,8 @@ class _Author:
             for _ in range(random.randint(shape.min_constraints, shape.max_constraints)):
                 left, name = random.choice(self._pools["feature"]), random.choice(list(_TESTS))
                 value = int(deed.setdefault(left, random.randint(1, 99)))
-                constraints.append(
-                    (place, left, name, random.choice([n for n in range(101) if _TESTS[name](value, n)]))
-                )
+                fitting = [bound for bound in range(101) if _TESTS[name](value, bound)]
+                constraints.append((place, left, name, random.choice(fitting)))
         return _Rule(terms, constraints)
 
     def rules(self) -> Iterator[str]:
@@ -126,18 +117,14 @@ class _Author:
             rule = self._rule(self._deed())
             if not any(map(rule.matches, self._needed.get(rule.terms["action"], ()))):
                 return rule
-        raise InputError(
-            "every prohibition drawn would forbid what other rules need; raise --pool or --max-constraints"
-        )
+        advice = "raise --pool or --max-constraints"
+        raise InputError(f"every prohibition drawn would forbid what other rules need; {advice}")
 
 
 def _turtle(parent: str, role: str, name: str, rule: _Rule) -> str:
     def constraints(place: str) -> str:
-        return ",\n        ".join(
-            f"[ odrl:leftOperand {left} ; odrl:operator odrl:{name} ; odrl:rightOperand {right} ]"
-            for where, left, name, right in rule.constraints
-            if where == place
-        )
+        form = "[ odrl:leftOperand {} ; odrl:operator odrl:{} ; odrl:rightOperand {} ]"
+        return ",\n        ".join(form.format(*parts) for where, *parts in rule.constraints if where == place)
 
     parts = []
     for scope, term in rule.terms.items():

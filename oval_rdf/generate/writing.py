@@ -14,13 +14,10 @@ from oval_rdf.rewrite.terms import Namespaces, Terms
 
 
 def as_ntriples(records: Iterable[Record]) -> Iterator[str]:
-    for time, name, action, party, asset, features, _ in records:
-        statements = (
-            f'<{OVAL}time> "{format_instant(time)}"^^<{XSD}dateTime>',
-            *(f"<{OVAL}action> <{action}>", f"<{OVAL}party> <{party}>", f"<{OVAL}asset> <{asset}>"),
-            *(each.turtle for each in features),
-        )
-        yield "".join([f"<{name}> {statement} .\n" for statement in statements])
+    for record in records:
+        statements = [f'<{OVAL}time> "{format_instant(record.time)}"^^<{XSD}dateTime>']
+        statements += [f"<{OVAL}{scope}> <{term}>" for scope, term in record.terms]
+        yield "".join([f"<{record.id}> {each} .\n" for each in statements + [each.turtle for each in record.features]])
 
 
 def as_turtle(records: Iterable[Record], namespaces: Namespaces) -> Iterator[str]:
@@ -29,18 +26,13 @@ def as_turtle(records: Iterable[Record], namespaces: Namespaces) -> Iterator[str
     terms.need("xsd")
     declared = 0
     for time, name, action, party, asset, features, _ in records:
-        statements = (
-            f'oval:time "{format_instant(time)}"^^xsd:dateTime',
-            f"oval:action {iri(action)} ; oval:party {iri(party)} ; oval:asset {iri(asset)}",
-            *(
-                f"{iri(f.name)} {f.value.lexical if f.value.datatype == XSD + 'integer' else f.value.ntriples}"
-                for f in features
-            ),
-        )
+        statements = [f'oval:time "{format_instant(time)}"^^xsd:dateTime']
+        statements.append(f"oval:action {iri(action)} ; oval:party {iri(party)} ; oval:asset {iri(asset)}")
+        for _, _, left, value in features:
+            statements.append(f"{iri(left)} {value.lexical if value.datatype == XSD + 'integer' else value.ntriples}")
         if len(terms.used) > declared:
-            yield "".join(
-                f"@prefix {prefix}: <{namespace}> .\n" for prefix, namespace in list(terms.used.items())[declared:]
-            )
+            fresh = list(terms.used.items())[declared:]
+            yield "".join(f"@prefix {prefix}: <{namespace}> .\n" for prefix, namespace in fresh)
             declared = len(terms.used)
         yield f"\n<{name}> " + " ;\n    ".join(statements) + " .\n"
 
@@ -60,9 +52,8 @@ def as_table(records: Iterable[Record], features: list[str]) -> Iterator[str]:
         cells: dict[str, list[str]] = {name: [] for name in features}
         for each in record.features:
             cells[each.name].append(_cell(each.value))
-        yield line(
-            [format_instant(record.time), record.party, record.action, record.asset, *map("|".join, cells.values())]
-        )
+        terms = (record.party, record.action, record.asset)
+        yield line([format_instant(record.time), *terms, *map("|".join, cells.values())])
 
 
 def _cell(value: Value) -> str:

@@ -1,6 +1,6 @@
 """What is owed, going by the tallies alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from math import inf
 from typing import NamedTuple
@@ -24,13 +24,10 @@ class Debt(NamedTuple):
 
 def debts_under(rules: Rules, tallies: Tallies, top: int) -> tuple[Debt, ...]:
     """All that a permission, prohibition or obligation makes owed, at whatever clock."""
-    debts = _Debts(rules, tallies)
-    by_role = {
-        "obligation": debts.of_obligation,
-        "prohibition": debts.of_prohibition,
-        "permission": debts.of_permission,
-    }
-    return tuple(by_role[rules[top].role](top))
+    debts, role = _Debts(rules, tallies), rules[top].role
+    if role == "obligation":
+        return tuple(debts.of_obligation(top))
+    return tuple(debts.of_prohibition(top) if role == "prohibition" else debts.of_permission(top))
 
 
 class _Debts(NamedTuple):
@@ -65,32 +62,29 @@ class _Debts(NamedTuple):
 
     def _unless_done(self, number: int, cause: Subject | None, after: int | None) -> Iterator[Debt]:
         deadline = self.rules[number].deadline
-        if missing := _first_few(
-            atom for atom in self.rules.atoms(number) if self._lacks("match", number, atom, after)
-        ):
+        if missing := self._lacking(number, {"match": after}):
             yield Debt(number, missing, cause, after, deadline.too_late if deadline else inf)
 
     def _in_time_or_else(self, number: int, cause: Subject | None, after: int) -> Iterator[Debt]:
         """Done by the deadline; or else, from `after` on, each consequence and the rule without its deadline."""
 
-        def missed() -> Iterator[int]:
-            return (atom for atom in self.rules.atoms(number) if self._lacks("match", number, atom, None))
-
         deadline = self.rules[number].deadline
-        if not deadline or not (not_in_time := _first_few(missed())):
+        if not deadline or not (not_in_time := self._lacking(number, {"match": None})):
             return
         instead = [debt for each in self.rules.duties[number] for debt in self._unless_done(each, cause, after)]
-        if undone := _first_few(atom for atom in missed() if self._lacks("late", number, atom, after)):
+        if undone := self._lacking(number, {"match": None, "late": after}):
             instead.append(Debt(number, undone, cause, after, overdue=True))
         if instead:
             yield Debt(number, not_in_time, cause, until=deadline.too_late)
         for debt in instead:
             yield debt._replace(since=deadline.too_late, expires=max(debt.expires, deadline.too_late))
 
-    def _lacks(self, topic: Topic, number: int, atom: int, after: int | None) -> bool:
-        tally = self.tallies.get(Subject(topic, number, atom))
-        return tally is None or (after is not None and tally.last < after)
+    def _lacking(self, number: int, after: Mapping[Topic, int | None]) -> tuple[int, ...]:
+        """The first few atomic rules that have, under none of these topics, an event from its instant on."""
 
+        def has(atom: int, topic: Topic) -> bool:
+            tally, start = self.tallies.get(Subject(topic, number, atom)), after[topic]
+            return tally is not None and (start is None or tally.last >= start)
 
-def _first_few(atoms: Iterator[int]) -> tuple[int, ...]:
-    return tuple(islice(atoms, NAMED_ATOMS))
+        lacking = (atom for atom in self.rules.atoms(number) if not any(has(atom, topic) for topic in after))
+        return tuple(islice(lacking, NAMED_ATOMS))

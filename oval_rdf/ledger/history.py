@@ -36,7 +36,7 @@ class History:
         if len(closing) == len(self.window) and not passing:
             self.closed = self.current
         elif closing or passing:
-            self.closed = self._with(self.closed, _merged(closing, passing))
+            self.closed = self._with(self.closed, list(merge(closing, passing, key=matched_order)))
         del self.window[: len(closing)]
         for event in events[len(passing) :]:
             insort(self.window, event, key=matched_order)
@@ -44,7 +44,7 @@ class History:
         return closing
 
     def judged_window(self, more: Iterable[MatchedEvent] = ()) -> Judgement:
-        return judge_events(self.rules, _merged(self.window, more), self.closed.tallies, None)
+        return judge_events(self.rules, list(merge(self.window, more, key=matched_order)), self.closed.tallies, None)
 
     def trial(self, events: list[MatchedEvent], *, late: bool = False) -> Trial:
         """Changes nothing. Events that are `late` for the window are judged as if they came last."""
@@ -91,7 +91,3 @@ class History:
 
 def older_than(events: list[MatchedEvent], instant: int) -> list[MatchedEvent]:
     return events[: bisect_left(events, instant, key=lambda event: event.record.time)]
-
-
-def _merged(some: Iterable[MatchedEvent], others: Iterable[MatchedEvent]) -> list[MatchedEvent]:
-    return list(merge(some, others, key=matched_order))

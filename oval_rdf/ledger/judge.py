@@ -128,9 +128,7 @@ class Judge(Generic[Events]):
             self._violations("prohibited", prohibition, events)
             charged[rule.id] = events
 
-    def _violations(
-        self, kind: ViolationKind, number: int, events: Events, duties: Mapping[int, float] | None = None
-    ) -> None:
+    def _violations(self, kind: ViolationKind, number: int, events: Events, duties: Mapping[int, float] = {}) -> None:
         """`duties` says when each was done."""
         judgement = self.judgement
         if not (tally := self._sets.tally(events)):
@@ -140,6 +138,6 @@ class Judge(Generic[Events]):
             add(judgement.tallies, Subject("violation", number), tally)
         violations = []
         for record in self._sets.first(events, judgement.listed):
-            unmet = tuple(duty for duty, done in duties.items() if record.time < done) if duties else ()
+            unmet = tuple(duty for duty, done in duties.items() if record.time < done)
             violations.append(Violation(record.time, record.id, kind, number, record, unmet))
         judgement.list_also(violations)

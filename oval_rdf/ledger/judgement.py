@@ -56,9 +56,8 @@ class Judgement:
 
 def supplied_by(rules: Rules, events: Iterable[Record]) -> set[Supplied]:
     columns = columns_of(events).by_aspect
-    supplied: set[Supplied] = set()
-    for left in columns.keys() & rules.left_operands:
-        supplied.update((each.scope or "", left, each.value.sort) for each, _ in columns[left])
+    read = columns.keys() & rules.left_operands
+    supplied = {(each.scope or "", left, each.value.sort) for left in read for each, _ in columns[left]}
     for scope, left in rules.known_refinements:
         about = rules.knowledge.about(left)
         for term, _ in columns.get(scope, ()):

@@ -30,25 +30,24 @@ class State:
     first_expiry: float = inf
 
 
-def empty_state(rules: Rules, listed: int | None) -> State:
+def state_of(rules: Rules, judgement: Judgement) -> State:
+    """Of all the events so far."""
     obligations = (number for number, rule in enumerate(rules) if rule.role == "obligation")
-    return _with_debts(State(listed), {number: debts_under(rules, {}, number) for number in obligations})
+    empty = _with_debts(State(judgement.listed), {number: debts_under(rules, {}, number) for number in obligations})
+    return extended(rules, empty, judgement)
 
 
 def extended(rules: Rules, state: State, judgement: Judgement) -> State:
     if not judgement.events:
         return state
     changed = {subject: joined(state.tallies.get(subject), tally) for subject, tally in judgement.tallies.items()}
-    grown = State(
-        state.listed,
-        joined(state.events, judgement.events),
-        state.violation_count + judgement.violation_count,
-        _first(state.violations, sorted(judgement.violations), state.listed),
-        state.tallies.update(changed),
-        state.supplied if judgement.supplied <= state.supplied else state.supplied | judgement.supplied,
-        state.debts,
-        state.owing,
-        state.first_expiry,
+    grown = replace(
+        state,
+        events=joined(state.events, judgement.events),
+        violation_count=state.violation_count + judgement.violation_count,
+        violations=_first(state.violations, sorted(judgement.violations), state.listed),
+        tallies=state.tallies.update(changed),
+        supplied=state.supplied if judgement.supplied <= state.supplied else state.supplied | judgement.supplied,
     )
     return _with_debts(grown, {top: debts_under(rules, grown.tallies, top) for top in owing_among(rules, changed)})
 

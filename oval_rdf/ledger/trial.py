@@ -61,6 +61,5 @@ class Decision:
         trials = self.singly if len(self.singly) == 1 else [self.jointly, *self.singly]
         if not all(map(self.passes, trials)):
             return False
-        return (
-            not self.strict_history or Verdict(self.jointly.rules, self.jointly.state, self.time).status == "compliant"
-        )
+        jointly = self.jointly
+        return not self.strict_history or Verdict(jointly.rules, jointly.state, self.time).status == "compliant"

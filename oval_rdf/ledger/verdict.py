@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import Literal
 
 from oval_rdf.ledger.debts import Debt
 from oval_rdf.ledger.state import State
@@ -22,9 +21,9 @@ class RuleState:
     rule: Rule
     matches: Tally | None
     owed: bool
-    activation: Literal["Active", "Inactive"]
-    performance: Literal["Performed", "Unperformed", "Unknown"]
-    deontic: Literal["Fulfilled", "Violated", "NonSet"]
+    activation: str  # Active or Inactive
+    performance: str  # Performed, Unperformed or Unknown
+    deontic: str  # Fulfilled, Violated or NonSet
 
 
 class Verdict:
@@ -67,13 +66,14 @@ class Verdict:
         for debt in debts:
             rule = self.rules[debt.rule]
             identity = (rule.id, rule.role, rule.actions, rule.parties, rule.assets, rule.constraints, debt.overdue)
-            found[identity] = max(found.get(identity, debt), debt, key=_paid_from)
+            alike = (found.get(identity, debt), debt)
+            found[identity] = max(alike, key=lambda each: -inf if each.after is None else each.after)
         return list(found.values())
 
     @cached_property
     def rule_states(self) -> list[RuleState]:
-        owed = {debt.rule for debt in self._debts}
         expired = {debt.rule for debt in self._debts if debt.expires <= self._now}
+        owed = {debt.rule for debt in self._debts}
         return [self._rule_state(number, owed, expired) for number in range(len(self.rules))]
 
     def _rule_state(self, number: int, owed: set[int], expired: set[int]) -> RuleState:
@@ -88,15 +88,11 @@ class Verdict:
             active = performed = matches is not None
             violated = violated or (rule.role == "prohibition" and not owed.isdisjoint(rules.duties[number]))
             fulfilled = rule.role == "permission" and performed and not violated
-        return RuleState(
-            number,
-            rule,
-            matches,
-            number in owed and number not in expired,
-            "Active" if active else "Inactive",
-            "Performed" if performed else "Unperformed" if violated else "Unknown",
-            "Violated" if violated else "Fulfilled" if fulfilled else "NonSet",
-        )
+        activation = "Active" if active else "Inactive"
+        performance = "Performed" if performed else "Unperformed" if violated else "Unknown"
+        deontic = "Violated" if violated else "Fulfilled" if fulfilled else "NonSet"
+        is_owed = number in owed and number not in expired
+        return RuleState(number, rule, matches, is_owed, activation, performance, deontic)
 
     def _has_every_atom(self, topic: Topic, duty: int) -> bool:
         return all(Subject(topic, duty, atom) in self.state.tallies for atom in self.rules.atoms(duty))
@@ -109,7 +105,3 @@ class Verdict:
             has_passed = self._now >= rule.deadline.too_late
             return has_passed and not self._has_every_atom("match", parent) and self._is_called_for(parent)
         return Subject("match" if rule.role == "permission" else "trigger", parent) in self.state.tallies
-
-
-def _paid_from(debt: Debt) -> float:
-    return -inf if debt.after is None else debt.after

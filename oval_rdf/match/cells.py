@@ -11,7 +11,7 @@ from typing import Any
 
 from oval_rdf.model.event import Feature
 from oval_rdf.model.knowledge import Knowledge
-from oval_rdf.model.policy import SCOPES, Constraint, Rule, Scope
+from oval_rdf.model.policy import SCOPES, Constraint, Rule, Scope, by_left_operand
 from oval_rdf.model.terms import COUNT, digest
 from oval_rdf.model.times import DAY
 from oval_rdf.model.values import SHORT_NUMBER, Value, fits_decimal
@@ -103,11 +103,8 @@ class TermCells:
         self._sets = _Sets(knowledge.members(scope, choice) for choice in choices)
         self._containers = {each for choice in choices for each in knowledge.containers(scope, choice)}
         refinements = (leaf for rule in rules for leaf in rule.leaves if leaf.scope == scope != "action")
-        self._known = [
-            (knowledge.about(left), ValueCells(constraints, knowledge))
-            for left, constraints in _by_left_operand(refinements).items()
-            if knowledge.about(left)
-        ]
+        known = by_left_operand(leaf for leaf in refinements if leaf.left != COUNT and knowledge.about(leaf.left))
+        self._known = [(knowledge.about(left), ValueCells(known[left], knowledge)) for left in known]
 
     def cell(self, term: str) -> Hashable:
         known = tuple([frozenset(map(cells.cell_of, about.get(term, ()))) for about, cells in self._known])
@@ -120,28 +117,16 @@ def folders_above(term: str) -> list[str]:
     return [term[: found.end()] for found in re.finditer("/", term)]
 
 
-def _by_left_operand(constraints: Iterable[Constraint]) -> dict[str, list[Constraint]]:
-    found: dict[str, list[Constraint]] = {}
-    for constraint in constraints:
-        if constraint.left != COUNT:
-            found.setdefault(constraint.left, []).append(constraint)
-    return found
-
-
-class Cells:
-    """For each aspect of an event that some rules read, its cells. They are worked out when first needed."""
+class Cells(dict[str, Any]):
+    """For each aspect of an event that some rules read, its TermCells or ValueCells, made when first needed."""
 
     def __init__(self, rules: Sequence[Rule], knowledge: Knowledge) -> None:
         self._rules = rules
         self._knowledge = knowledge
-        self._constraints = _by_left_operand(leaf for rule in rules for leaf in rule.leaves)
-        self._made: dict[str, TermCells | ValueCells] = {}
+        self._constraints = by_left_operand(leaf for rule in rules for leaf in rule.leaves if leaf.left != COUNT)
         self.aspects = {*self._constraints, *(scope for scope in SCOPES if any(rule.choices(scope) for rule in rules))}
 
-    def of(self, aspect: Any) -> Any:
-        if aspect not in self._made:
-            if aspect in SCOPES:
-                self._made[aspect] = TermCells(aspect, self._rules, self._knowledge)
-            else:
-                self._made[aspect] = ValueCells(self._constraints[aspect], self._knowledge)
-        return self._made[aspect]
+    def __missing__(self, aspect: Any) -> Any:
+        if aspect in SCOPES:
+            return self.setdefault(aspect, TermCells(aspect, self._rules, self._knowledge))
+        return self.setdefault(aspect, ValueCells(self._constraints[aspect], self._knowledge))

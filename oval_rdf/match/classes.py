@@ -50,7 +50,7 @@ class Classes:
         yield from ((name, column) for name, column in events.by_aspect.items() if name in read)
         if DATE_TIME in cells.aspects:
             # The events are in order of time, so those between two bounds stand together.
-            times, bounds = events.times, cells.of(DATE_TIME).bounds.get("time", ())
+            times, bounds = events.times, cells[DATE_TIME].bounds.get("time", ())
             cuts = {0, len(times), *(cut(times, bound) for bound in bounds for cut in (bisect_left, bisect_right))}
             spans = pairwise(sorted(cuts))
             yield DATE_TIME, [(feature(None, DATE_TIME, Value("time", times[a])), [*range(a, b)]) for a, b in spans]

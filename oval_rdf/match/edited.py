@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
-from oval_rdf.match.embedded import EventStore, Solution
-from oval_rdf.match.program import Edit, Program
-from oval_rdf.match.solutions import matches_in
+from oval_rdf.match.embedded import EventStore
+from oval_rdf.match.program import Program, matches_in
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match
+from oval_rdf.rewrite.rules import Edit
 
 
 def edited_matches(program: Program, records: list[Record]) -> dict[Match, list[int]]:
@@ -19,25 +19,21 @@ def edited_matches(program: Program, records: list[Record]) -> dict[Match, list[
     found: dict[Match, list[int]] = defaultdict(list)
     for number, edit in program.edits.queries.items():
         query = program.query(number, ())
-        for event, solutions in sorted(_run(edit, store).items()):
+        try:
+            found_by_event = store.solutions_by_event(edit.text)
+        except (RuntimeError, OSError) as error:
+            raise InputError(f"{edit.name}: cannot be run: {error}") from None
+        for event, solutions in sorted(found_by_event.items()):
             if event not in positions:
                 _refuse_unless_known(edit, event, event in terms, program.edits.knowledge)
                 continue
             for column in query.verdicts:
                 if isinstance(column, str) and column not in solutions[0]:
-                    raise InputError(
-                        f"{edit.name}: must still select ?{column}, which says at what counts an event matches"
-                    )
+                    why = "which says at what counts an event matches"
+                    raise InputError(f"{edit.name}: must still select ?{column}, {why}")
             for match in matches_in(program, number, query, solutions, records[positions[event]]):
                 found[match].append(positions[event])
     return found
-
-
-def _run(edit: Edit, store: EventStore) -> dict[str, list[Solution]]:
-    try:
-        return store.solutions_by_event(edit.text)
-    except (RuntimeError, OSError) as error:
-        raise InputError(f"{edit.name}: cannot be run: {error}") from None
 
 
 def _refuse_unless_known(edit: Edit, found: str, is_term: bool, knowledge: bytes) -> None:
@@ -51,7 +47,7 @@ def _refuse_unless_known(edit: Edit, found: str, is_term: bool, knowledge: bytes
 def _refuse_events_that_speak_for_others(program: Program, records: list[Record]) -> None:
     """Events and knowledge share one graph, so an event named like a party could speak for that party."""
     subjects = {record.party for record in records} | {record.asset for record in records}
-    known = program.rules.knowledge.statements.values()
+    known = program.knowledge.statements.values()
     for record in records:
         if record.features and (record.id in subjects or any(record.id in about for about in known)):
             raise InputError(

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 
 from oval_rdf.match.cells import folders_above
+from oval_rdf.model.event import Record
 from oval_rdf.model.policy import SCOPES, Component, Constraint, Rule, Scope
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.terms import COUNT, DATE_TIME
@@ -67,6 +68,9 @@ class Index:
             return not any(terms.isdisjoint(present[scope]) for scope, terms in self.fitting[number].items())
 
         return sorted(filter(fits_some, found))
+
+    def misfits(self, number: int, record: Record) -> list[Scope]:
+        return [scope for scope, terms in self.fitting[number].items() if getattr(record, scope) not in terms]
 
     def fits(self, scope: Scope, choice: Component, term: str | None) -> bool:
         """Whether a term is among those that the query lists for an action, party or asset. It decides no match."""

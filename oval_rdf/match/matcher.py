@@ -7,8 +7,7 @@ from oval_rdf.match.classes import Classes
 from oval_rdf.match.edited import edited_matches
 from oval_rdf.match.embedded import EventStore
 from oval_rdf.match.memory import UNREAD, Answer, Memory
-from oval_rdf.match.program import Program
-from oval_rdf.match.solutions import matches_in
+from oval_rdf.match.program import Program, matches_in
 from oval_rdf.model.batch import Columns, columns_of
 from oval_rdf.model.event import Record, feature
 from oval_rdf.model.matches import Match, MatchedEvent, Matches, bits_of, lowest_position
@@ -80,13 +79,11 @@ class _Matcher:
             classes = Classes(events, self._memory, program.index)
             for number in program.index.candidates(classes.names):
                 if number not in program.edits.queries:
-                    self._add_matches(number, classes.of_rule(number), events, found)
+                    self._add_matches(number, classes, events, found)
         return found
 
-    def _add_matches(
-        self, number: int, classes: Mapping[Hashable, int], events: Columns, found: dict[Match, int]
-    ) -> None:
-        answers = self._memory.of_rule(number).answers
+    def _add_matches(self, number: int, of_batch: Classes, events: Columns, found: dict[Match, int]) -> None:
+        answers, classes = self._memory.of_rule(number).answers, of_batch.of_rule(number)
         if new := {each: events[lowest_position(bits)] for each, bits in classes.items() if each not in answers}:
             self._learn(number, new)
         for each, bits in classes.items():

@@ -39,7 +39,7 @@ class Memory:
     def cell_number(self, aspect: str, value: Any) -> int:
         if aspect not in self.cells.aspects:
             return UNREAD
-        cell = (aspect, self.cells.of(aspect).cell(value))
+        cell = (aspect, self.cells[aspect].cell(value))
         if (number := self._numbers.get(cell)) is None:
             number = next(self._next_number)
             self.examples[number] = (aspect, value)
@@ -68,7 +68,7 @@ class RuleMemory(dict[int, int]):
         aspect, value = self._memory.examples[number]
         own = UNREAD
         if aspect in self.aspects:
-            own = self._numbers.setdefault((aspect, self._cells.of(aspect).cell(value)), number)
+            own = self._numbers.setdefault((aspect, self._cells[aspect].cell(value)), number)
         self[number] = own
         self._memory.size += _ENTRY_BYTES
         return own

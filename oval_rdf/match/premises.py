@@ -41,14 +41,13 @@ class Premises:
         if constraint.left == COUNT:
             return [] if self.count is None else [number(str(self.count))]
         for scope in dict.fromkeys((constraint.scope, None)):
-            if found := {
-                each.value for each in self.record.features if (each.scope, each.name) == (scope, constraint.left)
-            }:
-                return sorted(found, key=lambda value: (value.kind, value.data))
+            given = (each for each in self.record.features if each.scope == scope and each.name == constraint.left)
+            if found := {each.value for each in given}:
+                return sorted(found)
         if constraint.scope not in ("party", "asset"):
             return []
-        about = self.program.setting.knowledge.about(constraint.left)
-        return sorted(about.get(getattr(self.record, constraint.scope), ()), key=lambda value: (value.kind, value.data))
+        about = self.program.knowledge.about(constraint.left)
+        return sorted(about.get(getattr(self.record, constraint.scope), ()))
 
     def failures(self) -> list[str]:
         """What would have to change for the event to match."""
@@ -62,9 +61,8 @@ class Premises:
         unknown = [each for each in conditions if self.count is None and mentions_count(each)]
         found += [failure for each in conditions if each not in unknown for failure in self._failures(each)]
         if unknown and not found:
-            found.append(
-                f"it holds only while {' and '.join(map(condition_words, unknown))}, and this use is outside that"
-            )
+            counts = " and ".join(map(condition_words, unknown))
+            found.append(f"it holds only while {counts}, and this use is outside that")
         return found
 
     def _misfit(self, scope: Scope, choices: Sequence[Component]) -> str:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 from oval_rdf.model.event import Feature, Record, counting_order
@@ -57,8 +58,8 @@ def by_column(records: list[Record], read: Callable[[int], Record]) -> Columns:
     by_aspect: dict[str, Column] = {}
     for scope in SCOPES:
         with_term: dict[str | None, list[int]] = defaultdict(list)
-        for position, record in enumerate(records):
-            with_term[getattr(record, scope)].append(position)
+        for position, term in enumerate(map(attrgetter(scope), records)):
+            with_term[term].append(position)
         by_aspect[scope] = [(term, positions) for term, positions in with_term.items() if term]
     with_feature: dict[str, tuple[Feature, list[int]]] = {}
     for position, record in enumerate(records):

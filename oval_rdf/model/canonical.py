@@ -42,7 +42,5 @@ def unordered_digest(lines: Iterable[str]) -> str:
 
 
 def policy_fingerprint(policies: PolicySet) -> str:
-    return unordered_digest(
-        f"{each.id} {each.permission_wins} {' '.join(sorted(rule.key for rule in each.rules))}"
-        for each in policies.policies
-    )
+    keyed = ((each, sorted(rule.key for rule in each.rules)) for each in policies.policies)
+    return unordered_digest(f"{each.id} {each.permission_wins} {' '.join(keys)}" for each, keys in keyed)

@@ -9,14 +9,14 @@ from math import ceil, floor
 from oval_rdf.model.policy import Constraint, Rule
 from oval_rdf.model.terms import COUNT
 
-_ORDER = {"lt": operator.lt, "lteq": operator.le, "gt": operator.gt, "gteq": operator.ge}
+ORDER = {"lt": operator.lt, "lteq": operator.le, "gt": operator.gt, "gteq": operator.ge}
 _UNREACHABLE = 2**62
 
 
 def count_holds(constraint: Constraint, count: int) -> bool:
     bounds = [operand.data for operand in constraint.operands]
-    if constraint.operator in _ORDER:
-        return any(_ORDER[constraint.operator](count, bound) for bound in bounds)
+    if constraint.operator in ORDER:
+        return any(ORDER[constraint.operator](count, bound) for bound in bounds)
     if constraint.operator in ("neq", "isNoneOf"):
         return count not in bounds
     if constraint.needs_every_operand:
@@ -29,11 +29,8 @@ def range_starts(rule: Rule) -> tuple[int, ...]:
     starts = {1}
     for constraint in (leaf for leaf in rule.leaves if leaf.left == COUNT):
         edges = {edge for bound in constraint.operands for edge in (ceil(bound.data), floor(bound.data) + 1)}
-        starts |= {
-            edge
-            for edge in edges
-            if 1 < edge < _UNREACHABLE and count_holds(constraint, edge) != count_holds(constraint, edge - 1)
-        }
+        reachable = (edge for edge in edges if 1 < edge < _UNREACHABLE)
+        starts |= {edge for edge in reachable if count_holds(constraint, edge) != count_holds(constraint, edge - 1)}
     return tuple(sorted(starts))
 
 

@@ -23,3 +23,7 @@ class RemoteError(OvalError):
 
 class AmbiguousError(ValueError):
     """Words could be read in two ways. Readers add the place, and raise an InputError."""
+
+
+def missing_extra(need: str, extra: str) -> InputError:
+    return InputError(f"{need}: install oval-rdf with its extra, as in pip install '.[{extra}]'")

@@ -90,8 +90,3 @@ def row_id(content: str, label: str, line: int) -> str:
     `label` is the file's name, already safe in an IRI.
     """
     return f"{MINTED_EVENT}{digest(content)}:{label}:{line}"
-
-
-def anonymous_id(content: str, copy: int = 1) -> str:
-    """The IRI of an event that has none; `copy` tells equal events apart."""
-    return f"{MINTED_EVENT}{digest(content)}-{copy}"

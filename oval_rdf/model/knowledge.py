@@ -1,6 +1,6 @@
 """What the policy documents and the knowledge files say about the world. Never what an event says."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -36,6 +36,10 @@ class Knowledge:
     def about(self, predicate: str) -> Mapping[str, tuple[Value, ...]]:
         return self.statements.get(predicate, {})
 
+    def described(self, predicate: str) -> frozenset[str]:
+        """The IRIs of which it states this."""
+        return frozenset(term for term in self.about(predicate) if not term.startswith("_:"))
+
     def members(self, scope: Scope, component: Component) -> frozenset[str]:
         """The terms that fit a rule's action, party or asset."""
         if not self.reasons:
@@ -58,13 +62,7 @@ class Knowledge:
                 outermost.append(term)
         return tuple(outermost)
 
-    def parts(self, term: str) -> frozenset[str]:
-        return self._reach(_PARTS, (term,))
-
-    def wholes(self, term: str) -> frozenset[str]:
-        return self._reach(_WHOLES, (term,))
-
-    def kinds(self, term: str) -> frozenset[str]:
+    def _kinds_of(self, term: str) -> frozenset[str]:
         """The term, what is narrower than it, and the instances of those."""
         if term not in self._kinds:
             narrower, instances = self._reach(_SUBKINDS, (term,)), self._step(_INSTANCES)
@@ -74,8 +72,9 @@ class Knowledge:
 
     def related(self, operator: Operator, operand: str) -> frozenset[str]:
         """The names that stand in for an operand under an operator, itself among them."""
-        widen = {"hasPart": self.wholes, "isPartOf": self.parts, "isA": self.kinds}.get(operator)
-        return widen(operand) if widen else frozenset([operand])
+        if operator in ("hasPart", "isPartOf"):
+            return self._reach(_WHOLES if operator == "hasPart" else _PARTS, (operand,))
+        return self._kinds_of(operand) if operator == "isA" else frozenset([operand])
 
     @cached_property
     def _declared_containers(self) -> frozenset[str]:
@@ -86,9 +85,10 @@ class Knowledge:
         if steps not in self._steps:
             following: dict[str, list[str]] = {}
             for predicate, forward in steps:
-                for subject, other in _links(self.about(predicate)):
-                    start, end = (subject, other) if forward else (other, subject)
-                    following.setdefault(start, []).append(end)
+                for subject, values in self.about(predicate).items():
+                    for other in (value.data for value in values if value.kind in ("iri", "text")):
+                        start, end = (subject, other) if forward else (other, subject)
+                        following.setdefault(start, []).append(end)
             self._steps[steps] = following
         return self._steps[steps]
 
@@ -101,7 +101,3 @@ class Knowledge:
                 waiting += fresh
             self._reached[steps, starts] = frozenset(t for t in reached if t in starts or not t.startswith("_:"))
         return self._reached[steps, starts]
-
-
-def _links(statements: Mapping[str, tuple[Value, ...]]) -> Iterable[tuple[str, str]]:
-    return ((s, value.data) for s, values in statements.items() for value in values if value.kind in ("iri", "text"))

@@ -2,10 +2,10 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import islice
-from operator import or_
+from operator import attrgetter, or_
 from typing import NamedTuple, Protocol, TypeVar
 
 from oval_rdf.model.batch import Columns
@@ -28,8 +28,7 @@ class MatchedEvent(NamedTuple):
     matches: tuple[Match, ...]
 
 
-def matched_order(event: MatchedEvent) -> tuple[int, str]:
-    return event.record.time, event.record.id
+matched_order: Callable[[MatchedEvent], tuple[int, str]] = attrgetter("record.time", "record.id")
 
 
 class Tally(NamedTuple):

@@ -5,14 +5,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+Reasoning = Literal["none", "basic", "owl-rl"]
+Behaviour = Literal["closed", "open"]
+Duties = Literal["before", "unless-violated"]
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal[".", ","]
+
 
 @dataclass(frozen=True)
 class Semantics:
     """What changes the meaning of a policy."""
 
-    reasoning: Literal["none", "basic", "owl-rl"] = "basic"
-    behaviour: Literal["closed", "open"] = "closed"
-    duties: Literal["before", "unless-violated"] = "before"
+    reasoning: Reasoning = "basic"
+    behaviour: Behaviour = "closed"
+    duties: Duties = "before"
     permit_duties: bool = False
     fail_closed: bool = False
 
@@ -25,8 +31,8 @@ class ReadOptions:
     agreed_at: int | None = None  # --agreed-at
     columns: Mapping[str, str] = field(default_factory=dict)  # --column NAME=IRI
     mappings: tuple[Path, ...] = ()  # --mapping FILE.rq
-    date_order: Literal["dmy", "mdy"] | None = None  # --date-order
-    decimal_mark: Literal[".", ","] | None = None  # --decimal-mark
+    date_order: DateOrder | None = None  # --date-order
+    decimal_mark: DecimalMark | None = None  # --decimal-mark
     encoding: str | None = None  # --encoding
 
 

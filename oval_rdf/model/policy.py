@@ -1,6 +1,6 @@
 """ODRL policies as the core sees them: inheritance and policy-level properties are already applied."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -12,13 +12,12 @@ from oval_rdf.model.values import Value
 
 Role = Literal["permission", "prohibition", "obligation", "duty", "remedy", "consequence"]
 Scope = Literal["action", "party", "asset"]
-Operator = Literal[
-    "eq", "neq", "lt", "lteq", "gt", "gteq", "isAnyOf", "isNoneOf", "isAllOf", "hasPart", "isPartOf", "isA"
-]
+Ordering = Literal["lt", "lteq", "gt", "gteq"]
+Operator = Literal["eq", "neq", Ordering, "isAnyOf", "isNoneOf", "isAllOf", "hasPart", "isPartOf", "isA"]
 
 SCOPES: tuple[Scope, ...] = get_args(Scope)
 OPERATORS: tuple[Operator, ...] = get_args(Operator)
-ORDERINGS = frozenset({"lt", "lteq", "gt", "gteq"})
+ORDERINGS: tuple[Operator, ...] = get_args(Ordering)
 
 
 @dataclass(frozen=True)
@@ -56,6 +55,13 @@ def leaves(condition: Condition) -> Iterator[Constraint]:
     else:
         for operand in condition.operands:
             yield from leaves(operand)
+
+
+def by_left_operand(constraints: Iterable[Constraint]) -> dict[str, list[Constraint]]:
+    found: dict[str, list[Constraint]] = {}
+    for constraint in constraints:
+        found.setdefault(constraint.left, []).append(constraint)
+    return found
 
 
 def mentions_count(condition: Condition) -> bool:
@@ -176,17 +182,6 @@ class PolicySet:
     @cached_property
     def rules(self) -> tuple[Rule, ...]:
         return tuple(rule for top in self.top_rules for rule in top.family())
-
-    @cached_property
-    def overriders(self) -> dict[str, list[tuple[Rule, ...]]]:
-        """By the key of a prohibition that permissions can override: those of each policy that holds it."""
-        found: dict[str, list[tuple[Rule, ...]]] = {}
-        for policy in self.policies:
-            winners = tuple(rule for rule in policy.rules if rule.role == "permission" and policy.permission_wins)
-            for rule in policy.rules:
-                if rule.role == "prohibition":
-                    found.setdefault(rule.key, []).append(winners)
-        return {key: groups for key, groups in found.items() if all(groups)}
 
     @cached_property
     def constraints(self) -> tuple[Constraint, ...]:

@@ -1,6 +1,7 @@
 """Namespaces, and IRIs as plain strings."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from hashlib import blake2b
 from urllib.parse import quote, unquote
@@ -13,6 +14,7 @@ XSD = "http://www.w3.org/2001/XMLSchema#"
 SKOS = "http://www.w3.org/2004/02/skos/core#"
 DCT = "http://purl.org/dc/terms/"
 LDP = "http://www.w3.org/ns/ldp#"
+OWL = "http://www.w3.org/2002/07/owl#"
 REPORT = "https://w3id.org/force/compliance-report#"
 SOTW = "https://w3id.org/force/sotw#"
 
@@ -44,6 +46,15 @@ PREFIXES = {
 }
 
 _ABSOLUTE_IRI = re.compile(r'[A-Za-z][A-Za-z0-9+.\-]*:[^\x00-\x20<>"{}|^`\\\x7f-\x9f\ud800-\udfff]*')
+
+
+def iris(namespace: str, names: str) -> frozenset[str]:
+    """The names are separated by spaces."""
+    return frozenset(namespace + name for name in names.split())
+
+
+def odrl_names(terms: Iterable[str]) -> list[str]:
+    return sorted(iri.removeprefix(ODRL) for iri in terms if iri.startswith(ODRL))
 
 
 def spells_iri(text: str) -> bool:

@@ -1,6 +1,7 @@
 """Instants and durations, both as whole nanoseconds. Instants count from 1970 in UTC."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
@@ -9,6 +10,8 @@ SECOND = 10**9
 DAY = 86_400 * SECOND
 # The mean Gregorian month. It gives durations a total order in which P12M equals P1Y.
 MONTH = 2_629_746 * SECOND
+
+UNITS = {"ms": SECOND // 1000, "s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": DAY}
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -55,12 +58,9 @@ def parse_instant(text: str) -> int | None:
     if minute is not None and second is not None and (midnight := _midnight(text[:10])) is not None:
         return midnight + minute + second
     if _USUAL_INSTANT.fullmatch(text):
-        try:
-            return (datetime.fromisoformat(text) - _EPOCH) // _MICROSECOND * 1000
-        except ValueError:
-            pass
-    found = _INSTANT.fullmatch(text)
-    if not found:
+        with suppress(ValueError):
+            return from_timedelta(datetime.fromisoformat(text) - _EPOCH)
+    if not (found := _INSTANT.fullmatch(text)):
         return None
     day, hours, minutes, seconds, fraction, sign, zone_hours, zone_minutes = found.groups()
     midnight = _midnight(day)
@@ -98,8 +98,7 @@ def parse_time(text: str) -> int | None:
 
 
 def parse_duration(text: str) -> int | None:
-    found = _DURATION.fullmatch(text)
-    if not found:
+    if not (found := _DURATION.fullmatch(text)):
         return None
     sign, *amounts = found.groups()
     length = sum(int(Decimal(amount) * unit) for amount, unit in zip(amounts, _DURATION_UNITS, strict=True) if amount)

@@ -2,11 +2,11 @@
 
 import re
 from datetime import date, datetime, timedelta
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
 from oval_rdf.model import times
-from oval_rdf.model.terms import XSD
+from oval_rdf.model.terms import XSD, iris
 
 Kind = Literal["number", "text", "iri", "time", "day", "duration", "boolean"]
 
@@ -14,21 +14,16 @@ _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)", re.ASCII)
 _NUMBER = re.compile(rf"{_DECIMAL.pattern}(?:[eE][+-]?\d{{1,4}})?|[+-]?(?:INF|inf|Infinity)", re.ASCII)
 SHORT_NUMBER = re.compile(r"-?\d{1,18}(?:\.\d{1,18})?", re.ASCII)  # needs no check on its precision
 CLOCK = re.compile(r"(\d\d:\d\d:\d\d)(\.\d+)?(?:Z|[+-]00:00)?", re.ASCII)
-NUMERIC_TYPES = frozenset(
-    XSD + name
-    for name in (
-        *("decimal", "double", "float", "integer", "long", "int", "short", "byte"),
-        *("nonNegativeInteger", "positiveInteger", "nonPositiveInteger", "negativeInteger"),
-        *("unsignedLong", "unsignedInt", "unsignedShort", "unsignedByte"),
-    )
-)
-_TIME_TYPES = frozenset(XSD + name for name in ("dateTime", "dateTimeStamp", "date", "datetime"))
-_DURATION_TYPES = frozenset(XSD + name for name in ("duration", "dayTimeDuration", "yearMonthDuration"))
-_TYPED = NUMERIC_TYPES | _TIME_TYPES | _DURATION_TYPES | {XSD + "time", XSD + "boolean"}
+NUMERIC_TYPES = iris(XSD, "decimal double float integer long int short byte unsignedLong unsignedInt unsignedShort")
+NUMERIC_TYPES |= iris(XSD, "unsignedByte nonNegativeInteger positiveInteger nonPositiveInteger negativeInteger")
+_TIME_TYPES = iris(XSD, "dateTime dateTimeStamp date datetime")
+_DURATION_TYPES = iris(XSD, "duration dayTimeDuration yearMonthDuration")
+TYPED = NUMERIC_TYPES | _TIME_TYPES | _DURATION_TYPES | iris(XSD, "time boolean")  # any other datatype is text
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
-_ESCAPES = {code: f"\\u{code:04X}" for code in (*range(0x20), 0x7F, 0x85, 0x2028, 0x2029)} | str.maketrans(
-    {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"}
-)
+_ESCAPES = {code: f"\\u{code:04X}" for code in (*range(0x20), 0x7F, 0x85, 0x2028, 0x2029)}
+_ESCAPES |= str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"})
+_DATATYPES = {"text": "string", "iri": "anyURI", "time": "dateTime", "day": "date", "duration": "dayTimeDuration"}
+_TIME_TEXTS = {"time": times.format_instant, "day": times.format_day, "duration": times.format_duration}
 
 
 class Value(NamedTuple):
@@ -39,23 +34,16 @@ class Value(NamedTuple):
 
     @property
     def lexical(self) -> str:
-        match self.kind:
-            case "number":
-                return _number_text(self.data)
-            case "time":
-                return times.format_instant(self.data)
-            case "day":
-                return times.format_day(self.data)
-            case "duration":
-                return times.format_duration(self.data)
-            case "boolean":
-                return "true" if self.data else "false"
-        return str(self.data)
+        if self.kind in _TIME_TEXTS:
+            return _TIME_TEXTS[self.kind](self.data)
+        if self.kind == "number":
+            return _plain(self.data) if fits_decimal(self.data) else repr(float(self.data)).replace("inf", "INF")
+        return str(self.data).lower() if self.kind == "boolean" else str(self.data)
 
     @property
     def datatype(self) -> str:
         if self.kind != "number":
-            return XSD + _DATATYPES[self.kind]
+            return XSD + _DATATYPES.get(self.kind, self.kind)
         if not fits_decimal(self.data):
             return XSD + "double"
         return XSD + ("integer" if self.data == int(self.data) and abs(self.data) < 2**63 else "decimal")
@@ -84,16 +72,6 @@ class Value(NamedTuple):
         return self.data if self.kind == "number" else None
 
 
-_DATATYPES = {
-    "text": "string",
-    "iri": "anyURI",
-    "time": "dateTime",
-    "day": "date",
-    "duration": "dayTimeDuration",
-    "boolean": "boolean",
-}
-
-
 def quoted(text: str) -> str:
     """A string literal of N-Triples and Turtle."""
     return f'"{text.translate(_ESCAPES)}"'
@@ -109,18 +87,13 @@ def _plain(amount: Decimal) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def _number_text(amount: Decimal) -> str:
-    return _plain(amount) if fits_decimal(amount) else repr(float(amount)).replace("inf", "INF")
-
-
 def number(text: str) -> Value:
     """Raises ValueError unless the text spells a number that can be compared exactly."""
     if SHORT_NUMBER.fullmatch(text):
         return Value("number", Decimal(text))
-    try:
-        amount = Decimal(text if _NUMBER.fullmatch(text) else "?")
-    except InvalidOperation:
-        raise ValueError(f"{text!r} is not a number") from None
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"{text!r} is not a number")
+    amount = Decimal(text)
     if not fits_decimal(amount) and Decimal(repr(float(amount))) != amount:
         raise ValueError(f"{text} has more digits than can be compared exactly (20 before the point, 18 after)")
     return Value("number", amount)
@@ -138,35 +111,27 @@ def from_text(text: str) -> Value:
     return Value("text", text)
 
 
-def is_text_type(datatype: str | None) -> bool:
-    return datatype not in _TYPED
-
-
 def from_literal(lexical: str, datatype: str | None) -> Value:
     """Raises ValueError if the literal is not what its datatype says. Unknown datatypes are text."""
+    if datatype not in TYPED:
+        return from_text(lexical)
+    text = lexical.strip()
     if datatype in NUMERIC_TYPES:
-        return number(lexical.strip())
-    if datatype in _TIME_TYPES:
-        value = from_text(lexical.strip())
-        if value.kind not in ("time", "day"):
-            raise ValueError(f"{lexical!r} is not a date or time such as 2026-03-01 or 2026-03-01T12:00:00Z")
-        return value
-    if datatype in _DURATION_TYPES:
-        value = from_text(lexical.strip())
-        if value.kind != "duration":
-            raise ValueError(f"{lexical!r} is not a duration such as P30D or PT90M")
-        return value
-    if datatype == XSD + "time":
-        if not (clock := CLOCK.fullmatch(re.sub(r"\A(\d\d:\d\d)(?!:)", r"\1:00", lexical.strip()))):
-            raise ValueError(
-                f"{lexical!r} is not a time of day in UTC such as 17:00:00; other zones cannot be compared"
-            )
-        return Value("text", clock[1] + (clock[2] or "").rstrip("0").rstrip("."))
+        return number(text)
     if datatype == XSD + "boolean":
-        if lexical.strip().lower() not in _BOOLEANS:
+        if text.lower() not in _BOOLEANS:
             raise ValueError(f"{lexical!r} is neither true nor false")
-        return Value("boolean", _BOOLEANS[lexical.strip().lower()])
-    return from_text(lexical)
+        return Value("boolean", _BOOLEANS[text.lower()])
+    if datatype == XSD + "time":
+        if clock := CLOCK.fullmatch(re.sub(r"\A(\d\d:\d\d)(?!:)", r"\1:00", text)):
+            return Value("text", clock[1] + (clock[2] or "").rstrip("0").rstrip("."))
+        raise ValueError(f"{lexical!r} is not a time of day in UTC such as 17:00:00; other zones cannot be compared")
+    value = from_text(text)
+    if datatype in _TIME_TYPES and value.kind not in ("time", "day"):
+        raise ValueError(f"{lexical!r} is not a date or time such as 2026-03-01 or 2026-03-01T12:00:00Z")
+    if datatype in _DURATION_TYPES and value.kind != "duration":
+        raise ValueError(f"{lexical!r} is not a duration such as P30D or PT90M")
+    return value
 
 
 def from_python(thing: object) -> Value:

@@ -53,7 +53,7 @@ class Vocabulary:
             return self.actions_for.get(iri, iri) if slot == "action" else iri
         short = local_name(iri) if iri.startswith(LOCAL) else name
         for index in self._indexes:
-            if found := only_one(short, index.get((slot, fold(short)), ()), slot):
+            if found := only_one(short, index.get(slot, {}).get(fold(short), ()), slot):
                 return found
         return None
 
@@ -63,8 +63,8 @@ class Vocabulary:
 
     def in_other_case(self, slot: Slot, iri: str) -> str | None:
         """For an IRI that the policy does not have, one that differs from it only in letter case."""
-        alike = () if iri in self.terms.get(slot, ()) else self._indexes[0].get((slot, fold(local_name(iri))), ())
-        return min((each for each in alike if each.lower() == iri.lower()), default=None)
+        alike = self._indexes[0].get(slot, {}).get(fold(local_name(iri)), ())
+        return None if iri in alike else min((each for each in alike if each.lower() == iri.lower()), default=None)
 
     def expand(self, name: str) -> str:
         """A prefixed name such as `odrl:read`, or an IRI in angle brackets, as an IRI; other text as it is."""
@@ -77,21 +77,22 @@ class Vocabulary:
         return namespace + rest
 
     @cached_property
-    def _indexes(self) -> list[dict[tuple[Slot, str], list[str]]]:
-        indexes = []
-        for terms in (self.terms, self.standard):
-            index: dict[tuple[Slot, str], list[str]] = {}
-            for slot, iris in terms.items():
-                for iri in iris:
-                    for name in short_names(iri):
-                        index.setdefault((slot, fold(name)), []).append(iri)
-            indexes.append(index)
-        return indexes
+    def _indexes(self) -> list[dict[Slot, dict[str, list[str]]]]:
+        return [{slot: by_short_name(iris) for slot, iris in terms.items()} for terms in (self.terms, self.standard)]
 
 
 def short_names(iri: str) -> set[str]:
     """What a table may call an IRI: `Alice` for `…/people/Alice`, and `org:John` too for `…/org:John`."""
     return {local_name(iri), iri.rstrip("/").rpartition("/")[2]}
+
+
+def by_short_name(iris: Iterable[str]) -> dict[str, list[str]]:
+    """The names are folded."""
+    index: dict[str, list[str]] = {}
+    for iri in iris:
+        for name in short_names(iri):
+            index.setdefault(fold(name), []).append(iri)
+    return index
 
 
 def only_one(name: str, candidates: Iterable[str], what: str) -> str | None:

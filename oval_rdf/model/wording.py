@@ -11,20 +11,9 @@ from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, MINTED
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value
 
-_OPERATORS = {
-    "eq": "",
-    "neq": "other than ",
-    "lt": "less than ",
-    "lteq": "at most ",
-    "gt": "more than ",
-    "gteq": "at least ",
-    "isAnyOf": "one of ",
-    "isNoneOf": "none of ",
-    "isAllOf": "all of ",
-    "hasPart": "something that includes ",
-    "isPartOf": "within ",
-    "isA": "a kind of ",
-}
+_OPERATORS = {"eq": "", "neq": "other than ", "isAnyOf": "one of ", "isNoneOf": "none of ", "isAllOf": "all of "}
+_OPERATORS |= {"lt": "less than ", "lteq": "at most ", "gt": "more than ", "gteq": "at least "}
+_OPERATORS |= {"hasPart": "something that includes ", "isPartOf": "within ", "isA": "a kind of "}
 _TIME_OPERATORS = {"lt": "before ", "lteq": "no later than ", "gt": "after ", "gteq": "no earlier than "}
 _VERBS = {"permission": "may", "prohibition": "must not"}
 _UNTELLING = {"me", "i", "id", "it", "this", ""}
@@ -80,9 +69,8 @@ def demand_words(constraint: Constraint) -> str:
     if constraint.operands[0].kind in ("time", "day"):
         operator = _TIME_OPERATORS.get(constraint.operator, operator)
     conjunction = "and" if constraint.operator in ("isAllOf", "hasPart", "neq") else "or"
-    operands = listing(
-        [value_words(each) for each in constraint.operands[:_LISTED]], conjunction, len(constraint.operands)
-    )
+    shown = [value_words(each) for each in constraint.operands[:_LISTED]]
+    operands = listing(shown, conjunction, len(constraint.operands))
     return operator + operands + (f" {short(constraint.unit)}" if constraint.unit else "")
 
 

@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import parsedate_to_datetime
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import httpx
 from pyoxigraph import NamedNode
@@ -14,7 +14,7 @@ from oval_rdf.pod.credentials import credentials_for
 from oval_rdf.read.syntax.jsonld import repaired_iri
 from oval_rdf.read.syntax.rdf import read_graph
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.web import new_client, origin_of, send
+from oval_rdf.web import MEDIA_TYPES, new_client, origin_of, send
 
 _TIMEOUT_SECONDS = 60
 _REDIRECTS = 5
@@ -22,14 +22,6 @@ _DEPTH = 64
 _AT_ONCE = 4
 # A resource is asked for as it was stored: converting JSON-LD would make the server fetch its contexts.
 _AS_STORED = "text/turtle, application/ld+json, application/n-triples, text/csv, */*"
-_MEDIA_TYPES = {
-    "turtle": "text/turtle",
-    "json-ld": "application/ld+json",
-    "nt": "application/n-triples",
-    "json": "application/json",
-    "html": "text/html",
-    "csv": "text/csv",
-}
 
 
 class _Listing(NamedTuple):
@@ -44,10 +36,7 @@ class Pod:
         self._client = new_client(address, _TIMEOUT_SECONDS)
         self._listings: dict[str, _Listing] = {}
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._client.close()
 
     def _request(self, method: str, url: str, headers: dict[str, str], content: bytes | None = None) -> httpx.Response:
@@ -65,30 +54,23 @@ class Pod:
             elif response.next_request and response.next_request.method == method:
                 target = str(response.next_request.url)
                 if not target.startswith(self._origin):
-                    raise RemoteError(
-                        f"{url}: redirects to {target}, which you did not name; give that address instead"
-                    )
+                    advice = "give that address instead"
+                    raise RemoteError(f"{url}: redirects to {target}, which you did not name; {advice}")
                 url = target
             else:
                 break
         if response.status_code in (200, 201, 204, 205, 304):
             return response
-        advice = ""
-        if response.status_code in (401, 403):
-            advice = (
-                "; the credentials do not allow it"
-                if credentials
-                else f"; for a private pod set OVAL_RDF_POD={self._origin}, "
-                "OVAL_RDF_CLIENT_ID and OVAL_RDF_CLIENT_SECRET"
-            )
+        variables = f"OVAL_RDF_POD={self._origin}, OVAL_RDF_CLIENT_ID and OVAL_RDF_CLIENT_SECRET"
+        refused = "; the credentials do not allow it" if credentials else f"; for a private pod set {variables}"
+        advice = refused if response.status_code in (401, 403) else ""
         verb = "read" if method == "GET" else "written"
         raise RemoteError(f"{url}: cannot be {verb}: HTTP {response.status_code} {response.reason_phrase}{advice}")
 
     def _source(self, response: httpx.Response, encoding: str | None = None) -> Source:
         url = repaired_iri(str(response.url.copy_with(fragment=None))).value
-        return Source(
-            url, data=response.content, media_type=response.headers.get("Content-Type"), base=url, encoding=encoding
-        )
+        media_type = response.headers.get("Content-Type")
+        return Source(url, data=response.content, media_type=media_type, base=url, encoding=encoding)
 
     def read(self, url: str, encoding: str | None = None) -> list[Source]:
         """A resource or, for a container, all the resources under it."""
@@ -123,10 +105,8 @@ class Pod:
         source = self._source(response)
         graph, container = read_graph(source, ReadOptions()), source.name
         stated = graph.pairs(LDP + "contains")
-        is_marked = "Container" in response.headers.get("Link", "") or any(
-            "Container" in value.value for _, _, value in graph
-        )
-        if not stated and not is_marked:
+        marks = (response.headers.get("Link", ""), *(value.value for _, _, value in graph))
+        if not stated and not any("Container" in mark for mark in marks):
             raise InputError(f"{container}: ends in a slash, but is not an LDP container")
         members = sorted({member.value for _, member in stated})
         for subject, member in stated:
@@ -138,7 +118,8 @@ class Pod:
     def write(self, url: str, content: bytes, format: str) -> None:
         if url.endswith("/"):
             raise InputError(f"{url}: is a container; name the resource to write, such as {url}report.ttl")
-        self._request("PUT", url, {"Content-Type": _MEDIA_TYPES.get(format, "text/plain")}, content)
+        media_type = "text/csv" if format == "csv" else MEDIA_TYPES.get(format, "text/plain")
+        self._request("PUT", url, {"Content-Type": media_type}, content)
 
 
 def _settled_etag(response: httpx.Response) -> str | None:

@@ -9,7 +9,7 @@ import os
 import secrets
 import threading
 import time
-from typing import Any, Protocol
+from typing import Any
 from urllib.parse import quote
 
 import httpx
@@ -22,18 +22,9 @@ from oval_rdf.web import new_client, origin_of
 _RENEW_EARLY_SECONDS = 30
 
 
-class Credentials(Protocol):
-    def headers(self, method: str, url: str) -> dict[str, str]: ...
-
-    def renew(self, refusal: httpx.Response) -> bool:
-        """Whether the request is worth another try."""
-
-
-def credentials_for(origin: str) -> Credentials | None:
-    pod, issuer, client, secret, token = (
-        os.environ.get(f"OVAL_RDF_{name}", "").strip()
-        for name in ("POD", "ISSUER", "CLIENT_ID", "CLIENT_SECRET", "TOKEN")
-    )
+def credentials_for(origin: str) -> "Credentials | None":
+    names = ("POD", "ISSUER", "CLIENT_ID", "CLIENT_SECRET", "TOKEN")
+    pod, issuer, client, secret, token = (os.environ.get(f"OVAL_RDF_{name}", "").strip() for name in names)
     if not (client or secret or token):
         return None
     if not (pod or issuer):
@@ -42,24 +33,15 @@ def credentials_for(origin: str) -> Credentials | None:
         raise InputError("OVAL_RDF_CLIENT_ID and OVAL_RDF_CLIENT_SECRET must both be set")
     if origin != origin_of(pod or issuer):
         return None
-    return _ClientCredentials(issuer or origin, client, secret) if client and secret else _Bearer(token)
+    if not (client and secret) and not (token.isascii() and token.isprintable()):
+        raise InputError("OVAL_RDF_TOKEN holds characters that HTTP does not allow")
+    return Credentials(issuer or origin, client, secret, "" if client and secret else token)
 
 
-class _Bearer:
-    def __init__(self, token: str) -> None:
-        if not (token.isascii() and token.isprintable()):
-            raise InputError("OVAL_RDF_TOKEN holds characters that HTTP does not allow")
-        self._token = token
-
-    def headers(self, method: str, url: str) -> dict[str, str]:
-        return {"Authorization": f"Bearer {self._token}"}
-
-    def renew(self, refusal: httpx.Response) -> bool:
-        return False
-
-
-class _ClientCredentials:
-    def __init__(self, issuer: str, client: str, secret: str) -> None:
+class Credentials:
+    def __init__(self, issuer: str, client: str, secret: str, bearer: str) -> None:
+        """A `bearer` token is used as it is, in place of the rest."""
+        self._bearer = bearer
         self._issuer = issuer
         self._login = (quote(client, safe=""), quote(secret, safe=""))
         self._key = ECKey.generate_key("P-256")
@@ -69,6 +51,8 @@ class _ClientCredentials:
         self._nonce: str | None = None
 
     def headers(self, method: str, url: str) -> dict[str, str]:
+        if self._bearer:
+            return {"Authorization": f"Bearer {self._bearer}"}
         with self._lock:
             if time.monotonic() >= self._good_until:
                 self._fetch_token()
@@ -77,15 +61,22 @@ class _ClientCredentials:
         return {"Authorization": f"DPoP {token}", "DPoP": self._proof(method, url, ath=digest, nonce=self._nonce)}
 
     def renew(self, refusal: httpx.Response) -> bool:
+        """Whether the request is worth another try."""
         self._nonce = refusal.headers.get("DPoP-Nonce")
         self._good_until = 0
-        return True
+        return not self._bearer
 
     def _proof(self, method: str, url: str, **more: str | None) -> str:
         target = str(httpx.URL(url).copy_with(query=None, fragment=None))
         claims = {"htm": method, "htu": target, "iat": int(time.time()), "jti": secrets.token_urlsafe(16)}
         header = {"typ": "dpop+jwt", "alg": "ES256", "jwk": self._key.as_dict(private=False)}
         return jwt.encode(header, claims | {name: value for name, value in more.items() if value}, self._key)
+
+    def _ask(self, client: httpx.Client, endpoint: str, nonce: str | None = None) -> httpx.Response:
+        form, proof = {"grant_type": "client_credentials", "scope": "webid"}, self._proof("POST", endpoint, nonce=nonce)
+        response = client.post(endpoint, data=form, auth=self._login, headers={"DPoP": proof})
+        wanted = response.headers.get("DPoP-Nonce") if response.status_code == 400 and not nonce else None
+        return self._ask(client, endpoint, wanted) if wanted else response
 
     def _fetch_token(self) -> None:
         issuer = self._issuer
@@ -94,13 +85,9 @@ class _ClientCredentials:
                 endpoint = client.get(f"{issuer.rstrip('/')}/.well-known/openid-configuration").json()["token_endpoint"]
                 if origin_of(endpoint) != origin_of(issuer):
                     raise RemoteError(f"{issuer}: its token endpoint lies at another origin, so the secret is not sent")
-                response = self._ask(client, endpoint, None)
-                if response.status_code == 400 and "DPoP-Nonce" in response.headers:
-                    response = self._ask(client, endpoint, response.headers["DPoP-Nonce"])
-                if response.status_code != 200:
-                    raise RemoteError(
-                        f"{issuer}: refused OVAL_RDF_CLIENT_ID and its secret (HTTP {response.status_code})"
-                    )
+                response = self._ask(client, endpoint)
+                if (status := response.status_code) != 200:
+                    raise RemoteError(f"{issuer}: refused OVAL_RDF_CLIENT_ID and its secret (HTTP {status})")
                 grant: dict[str, Any] = response.json()
                 lifetime = float(grant.get("expires_in", 300))
                 self._token = str(grant["access_token"])
@@ -109,9 +96,3 @@ class _ClientCredentials:
         except (ValueError, KeyError, TypeError, AttributeError):
             raise RemoteError(f"{issuer}: is not an OpenID issuer; set OVAL_RDF_ISSUER to the pod's issuer") from None
         self._good_until = time.monotonic() + max(lifetime - _RENEW_EARLY_SECONDS, lifetime / 2)
-
-    def _ask(self, client: httpx.Client, endpoint: str, nonce: str | None) -> httpx.Response:
-        form = {"grant_type": "client_credentials", "scope": "webid"}
-        return client.post(
-            endpoint, data=form, auth=self._login, headers={"DPoP": self._proof("POST", endpoint, nonce=nonce)}
-        )

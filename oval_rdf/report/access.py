@@ -10,22 +10,18 @@ from oval_rdf.model.policy import Condition, Constraint
 from oval_rdf.model.terms import DCT, MINTED, ODRL, OVAL, REPORT, digest
 from oval_rdf.read.policy.knowledge import duty_reports
 from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.report.answers import ExplainedDecision
 from oval_rdf.report.audit import LINKS, report_class
-from oval_rdf.report.decision import ExplainedDecision
-from oval_rdf.write.graphs import describe, instant, term_of, text
+from oval_rdf.write.graphs import describe, instant, oval, report, term_of, text
 
 _PREMISES = {"action": "ActionReport", "party": "PartyReport", "asset": "TargetReport"}
 
 
-def access_report(answer: ExplainedDecision) -> Graph:
-    return _Writer(answer).write()
-
-
 def _satisfaction(holds: bool) -> dict[str, object]:
-    return {REPORT + "satisfactionState": REPORT + ("Satisfied" if holds else "Unsatisfied")}
+    return report(satisfactionState=REPORT + ("Satisfied" if holds else "Unsatisfied"))
 
 
-class _Writer:
+class AccessReport:
     def __init__(self, answer: ExplainedDecision) -> None:
         self._answer = answer
         self._decision = answer.decision
@@ -35,34 +31,22 @@ class _Writer:
         facts = (asked, answer.request.id, answer.reasons, [rule.key for rule in self._program.rules])
         self._root = f"{MINTED}report:{digest(repr(facts))}"
         self._numbers = count(1)
-        self._given_reports = duty_reports(self._program.setting.knowledge)
+        self._given_reports = duty_reports(self._program.knowledge)
 
-    def _node(self) -> str:
-        return f"{self._root}:{next(self._numbers)}"
+    def _new(self, kind: str, about: dict[str, object]) -> str:
+        return describe(self._graph, f"{self._root}:{next(self._numbers)}", REPORT + kind, about)
 
-    def write(self) -> Graph:
+    def graph(self) -> Graph:
         answer, graph, created = self._answer, self._graph, instant(self._decision.time)
-        describe(
-            graph,
-            self._root,
-            OVAL + "Decision",
-            {
-                OVAL + "permitted": answer.permitted,
-                DCT + "created": created,
-                OVAL + "message": [text(reason.message) for reason in answer.reasons],
-                OVAL + "determinedBy": [reason.rule for reason in answer.reasons],
-                OVAL + "warning": [text(warning) for warning in answer.warnings],
-            },
-        )
+        about = oval(permitted=answer.permitted) | {DCT + "created": created}
+        about |= oval(message=[text(each.message) for each in answer.reasons])
+        about |= oval(determinedBy=[each.rule for each in answer.reasons], warning=list(map(text, answer.warnings)))
+        describe(graph, self._root, OVAL + "Decision", about)
         asking = answer.request.rules or [None] * len(self._decision.singly)
         examined = [{each.rule: each for each in answer.premises(trial)} for trial in self._decision.singly]
         for policy in self._program.policies.policies:
-            about = {
-                DCT + "created": created,
-                REPORT + "policy": policy.id,
-                REPORT + "policyRequest": answer.request.id,
-            }
-            node = describe(graph, self._node(), REPORT + "PolicyReport", about)
+            about = {DCT + "created": created} | report(policy=policy.id, policyRequest=answer.request.id)
+            node = self._new("PolicyReport", about)
             describe(graph, self._root, None, {OVAL + "policyReport": node})
             for number in (self._program.rules.number[rule.key] for rule in policy.rules):
                 if self._program.rules[number].is_duty:
@@ -76,49 +60,30 @@ class _Writer:
     def _rule(self, trial: Trial, premises: Premises, asking: str | None) -> str:
         program, number = self._program, premises.rule
         rule, matched = program.rules[number], number in trial.matched_rules()
-        waits = any(each.kind == "duty" and each.rule == number for each in trial.violations) or any(
-            program.rules.top[owed.rule] == number for owed in self._decision.debts(trial)
-        )
-        active = matched and not (rule.role == "permission" and waits)
-        node = describe(
-            self._graph,
-            self._node(),
-            report_class(rule.role),
-            {
-                REPORT + "rule": rule.id,
-                REPORT + "ruleRequest": asking,
-                REPORT + "attemptState": REPORT + "Attempted",
-                REPORT + "activationState": REPORT + ("Active" if active else "Inactive"),
-                OVAL + "edited": number in program.edits.queries or None,
-            },
-        )
+        is_early = any(each.kind == "duty" and each.rule == number for each in trial.violations)
+        waits = is_early or any(program.rules.top[owed.rule] == number for owed in self._decision.debts(trial))
+        activation = REPORT + ("Active" if matched and not (rule.role == "permission" and waits) else "Inactive")
+        about = report(rule=rule.id, ruleRequest=asking, attemptState=REPORT + "Attempted", activationState=activation)
+        node = self._new(report_class(rule.role), about | oval(edited=number in program.edits.queries or None))
         reports, conditions = [], list(rule.constraints)
         for scope, choices in rule.components:
             if choices:
                 choice = premises.choice(scope, choices)
                 conditions += (choice or choices[0]).refinements
-                reports.append(
-                    describe(self._graph, self._node(), REPORT + _PREMISES[scope], _satisfaction(bool(choice)))
-                )
+                reports.append(self._new(_PREMISES[scope], _satisfaction(bool(choice))))
         reports += [self._constraint(premises, condition) for condition in conditions]
         describe(self._graph, node, None, {REPORT + "premiseReport": reports})
         return self._with_duties(node, number, trial, active=matched)
 
     def _constraint(self, premises: Premises, condition: Condition) -> str:
-        about: dict[str, object] = {REPORT + "constraint": condition_id(condition)}
-        node = describe(self._graph, self._node(), REPORT + "ConstraintReport", about)
+        node = self._new("ConstraintReport", report(constraint=condition_id(condition)))
         if isinstance(condition, Constraint):
-            values = [value for value in premises.values(condition) if not value.lexical.startswith("_:")]
-            about = {
-                REPORT + "constraintLeftOperand": [term_of(value) for value in values],
-                REPORT + "constraintOperator": ODRL + condition.operator,
-                REPORT + "constraintRightOperand": [term_of(operand) for operand in condition.operands],
-            }
+            values = [term_of(value) for value in premises.values(condition) if not value.lexical.startswith("_:")]
+            about = report(constraintLeftOperand=values, constraintOperator=ODRL + condition.operator)
+            about |= report(constraintRightOperand=[term_of(operand) for operand in condition.operands])
         else:
-            about = {
-                REPORT + "constraintLogicalOperand": ODRL + condition.operator,
-                REPORT + "premiseReport": [self._constraint(premises, operand) for operand in condition.operands],
-            }
+            operands = [self._constraint(premises, operand) for operand in condition.operands]
+            about = report(constraintLogicalOperand=ODRL + condition.operator, premiseReport=operands)
         return describe(self._graph, node, None, about | _satisfaction(premises.holds(condition)))
 
     def _with_duties(self, node: str, number: int, trial: Trial, *, active: bool) -> str:
@@ -131,17 +96,13 @@ class _Writer:
         program, rule = self._program, self._program.rules[number]
         owed = {each.rule for each in trial.state.debts.get(program.rules.top[number], ())}
         is_done = number not in owed and done_at(program.rules, number, trial.state.tallies) <= self._decision.time
-        node, state = self._node(), REPORT + ("Fulfilled" if is_done else "NonSet")
+        node, state = f"{self._root}:{next(self._numbers)}", REPORT + ("Fulfilled" if is_done else "NonSet")
         if program.semantics.duties == "unless-violated" and rule.id in self._given_reports:
             given, state = self._given_reports[rule.id]
             node = node if given.startswith("_:") else given
         performance = {REPORT + "Fulfilled": "Performed", REPORT + "Violated": "Unperformed"}.get(state, "Unknown")
-        about = {
-            REPORT + "rule": rule.id,
-            REPORT + "performanceState": REPORT + performance,
-            REPORT + "deonticState": state,
-            OVAL + "edited": number in program.edits.queries or None,
-        }
+        about = report(rule=rule.id, performanceState=REPORT + performance, deonticState=state)
+        about |= oval(edited=number in program.edits.queries or None)
         if node.startswith(self._root):
             about[REPORT + "activationState"] = REPORT + ("Active" if active else "Inactive")
         describe(self._graph, node, REPORT + "DutyReport", about)

@@ -9,20 +9,16 @@ from oval_rdf.model.terms import DCT, MINTED, OVAL, REPORT, digest
 from oval_rdf.model.values import from_text
 from oval_rdf.model.wording import rule_words
 from oval_rdf.read.syntax.graph import Graph, Term
-from oval_rdf.report.verdict import ExplainedVerdict
-from oval_rdf.write.graphs import describe, instant, term_of, text
+from oval_rdf.report.answers import ExplainedVerdict
+from oval_rdf.write.graphs import describe, instant, oval, report, term_of, text
 
 # The model links only a permission to its duties.
-LINKS: dict[Role, str] = {
-    "duty": REPORT + "conditionReport",
-    "remedy": OVAL + "remedyReport",
-    "consequence": OVAL + "consequenceReport",
-}
+LINKS = {"duty": REPORT + "conditionReport", "remedy": OVAL + "remedyReport", "consequence": OVAL + "consequenceReport"}
 _SEVERITY = ("NonSet", "Fulfilled", "Violated")
 
 
 def report_class(role: Role) -> str:
-    return REPORT + {"permission": "PermissionReport", "prohibition": "ProhibitionReport"}.get(role, "DutyReport")
+    return {"permission": "PermissionReport", "prohibition": "ProhibitionReport"}.get(role, "DutyReport")
 
 
 def audit_report(verdict: ExplainedVerdict) -> Graph:
@@ -31,34 +27,20 @@ def audit_report(verdict: ExplainedVerdict) -> Graph:
     facts = (verdict.clock, verdict.events, verdict.violations, verdict.pending)
     root = f"{MINTED}report:{digest(repr((facts, [(state.rule.key, state.matches) for state in states])))}"
     created = None if verdict.clock is None else instant(verdict.clock)
-    describe(
-        graph,
-        root,
-        OVAL + "Evaluation",
-        {
-            OVAL + "status": OVAL + verdict.status.capitalize(),
-            OVAL + "valid": verdict.status == "compliant",
-            DCT + "created": created,
-            OVAL + "eventCount": verdict.events,
-            OVAL + "violationCount": verdict.violation_count,
-            OVAL + "warning": [text(warning) for warning in verdict.warnings],
-        },
-    )
+    about = oval(status=OVAL + verdict.status.capitalize(), valid=verdict.status == "compliant")
+    about |= {DCT + "created": created} | oval(eventCount=verdict.events, violationCount=verdict.violation_count)
+    describe(graph, root, OVAL + "Evaluation", about | oval(warning=list(map(text, verdict.warnings))))
     for policy in program.policies.policies:
-        node = describe(
-            graph, f"{root}:{digest(policy.id, 4)}", REPORT + "PolicyReport", {REPORT + "policy": policy.id}
-        )
+        node = describe(graph, f"{root}:{digest(policy.id, 4)}", REPORT + "PolicyReport", report(policy=policy.id))
         describe(graph, root, None, {OVAL + "policyReport": node})
         # A duty that several permissions share has one report, which shows its gravest state.
         shared: dict[str, list[RuleState]] = {}
-        for top in policy.rules:
-            for rule in top.family():
-                shared.setdefault(_rule_node(node, rule.id, rule.role), []).append(
-                    states[program.rules.number[rule.key]]
-                )
+        for rule in (rule for top in policy.rules for rule in top.family()):
+            state = states[program.rules.number[rule.key]]
+            shared.setdefault(_rule_node(node, rule.id, rule.role), []).append(state)
         describe(graph, node, None, {DCT + "created": created, REPORT + "ruleReport": list(shared)})
         for rule_node, instances in shared.items():
-            if not graph.predicates(NamedNode(rule_node)):
+            if not graph.about(NamedNode(rule_node)):
                 gravest = max(instances, key=_gravity)
                 _describe_rule(graph, rule_node, gravest, edited=gravest.number in program.edits.queries)
             for duty in (duty for instance in instances for duty in instance.rule.duties):
@@ -70,7 +52,7 @@ def audit_report(verdict: ExplainedVerdict) -> Graph:
 
 
 def _rule_node(policy_node: str, rule: str, role: Role) -> str:
-    return f"{policy_node}:{digest(f'{report_class(role)} {rule}')}"
+    return f"{policy_node}:{digest(f'{REPORT}{report_class(role)} {rule}')}"
 
 
 def _gravity(state: RuleState) -> tuple[bool, bool, bool, int]:
@@ -78,20 +60,11 @@ def _gravity(state: RuleState) -> tuple[bool, bool, bool, int]:
 
 
 def _describe_rule(graph: Graph, node: str, state: RuleState, *, edited: bool) -> None:
-    describe(
-        graph,
-        node,
-        report_class(state.rule.role),
-        {
-            REPORT + "rule": state.rule.id,
-            DCT + "description": text(rule_words(state.rule)),
-            REPORT + "activationState": REPORT + state.activation,
-            REPORT + "performanceState": REPORT + state.performance,
-            REPORT + "deonticState": REPORT + state.deontic,
-            OVAL + "matchCount": state.matches.events if state.matches else 0,
-            OVAL + "edited": edited or None,
-        },
-    )
+    about = report(rule=state.rule.id) | {DCT + "description": text(rule_words(state.rule))}
+    about |= report(activationState=REPORT + state.activation, performanceState=REPORT + state.performance)
+    about |= report(deonticState=REPORT + state.deontic)
+    about |= oval(matchCount=state.matches.events if state.matches else 0, edited=edited or None)
+    describe(graph, node, REPORT + report_class(state.rule.role), about)
 
 
 def _time(lexical: str | None) -> Term | None:
@@ -99,22 +72,11 @@ def _time(lexical: str | None) -> Term | None:
 
 
 def _violation(graph: Graph, node: str, violation: Violation) -> str:
-    properties = {
-        OVAL + "kind": OVAL + violation.kind,
-        OVAL + "event": violation.event,
-        OVAL + "rule": violation.rule,
-        OVAL + "at": _time(violation.time),
-        OVAL + "source": text(violation.source) if violation.source else None,
-        OVAL + "message": text(violation.message),
-    }
-    return describe(graph, node, OVAL + "Violation", properties)
+    about = oval(kind=OVAL + violation.kind, event=violation.event, rule=violation.rule, at=_time(violation.time))
+    about |= oval(source=text(violation.source), message=text(violation.message))
+    return describe(graph, node, OVAL + "Violation", about)
 
 
 def _debt(graph: Graph, node: str, debt: Debt) -> str:
-    properties = {
-        OVAL + "kind": OVAL + debt.kind,
-        OVAL + "rule": debt.rule,
-        OVAL + "due": _time(debt.due),
-        OVAL + "message": text(debt.message),
-    }
-    return describe(graph, node, OVAL + "Debt", properties)
+    about = oval(kind=OVAL + debt.kind, rule=debt.rule, due=_time(debt.due), message=text(debt.message))
+    return describe(graph, node, OVAL + "Debt", about)

@@ -21,9 +21,7 @@ _EXAMINED = 8
 
 
 def worded_violations(program: Program, violations: Sequence[judgement.Violation]) -> list[Violation]:
-    waiting = [
-        (violation, violation.record) for violation in violations if violation.worded is None and violation.record
-    ]
+    waiting = [(each, each.record) for each in violations if each.worded is None and each.record]
     unpermitted = {record.id: record for violation, record in waiting if violation.kind == "unpermitted"}
     reasons = why_unpermitted(program, list(unpermitted.values())) if unpermitted else {}
     for violation, record in waiting:
@@ -95,10 +93,7 @@ def _failures(premises: Premises) -> list[str]:
 
 def _nearest(program: Program, permissions: list[int], record: Record) -> list[int]:
     def distance(number: int) -> int:
-        misfits = (
-            scope for scope, terms in program.index.fitting[number].items() if getattr(record, scope) not in terms
-        )
-        return sum(_DISTANCE[scope] for scope in misfits)
+        return sum(_DISTANCE[scope] for scope in program.index.misfits(number, record))
 
     ranked = nsmallest(_EXAMINED, ((distance(number), number) for number in permissions))
     return [number for each, number in ranked if each == ranked[0][0]]
@@ -122,11 +117,8 @@ def _parts(rule: Rule, atoms: tuple[int, ...]) -> str:
                 index, pick = divmod(index, len(choices))
                 names.append(wording.component_words([choices[pick]], "any"))
         parts.append(" ".join(reversed(names)))
-    return (
-        f" Still missing: {'; '.join(parts)}{'; and maybe more' if len(parts) >= debts.NAMED_ATOMS else ''}."
-        if parts
-        else ""
-    )
+    more = "; and maybe more" if len(parts) >= debts.NAMED_ATOMS else ""
+    return f" Still missing: {'; '.join(parts)}{more}." if parts else ""
 
 
 def _cause(rules: Rules, debt: debts.Debt) -> str:
@@ -155,10 +147,7 @@ def worded_debt(rules: Rules, debt: debts.Debt) -> Debt:
 def worded_expiry(rules: Rules, debt: debts.Debt) -> Violation:
     rule = rules[debt.rule]
     assert rule.deadline
-    message = (
-        f"{rule_mention(rule)} was owed{_cause(rules, debt)}, and its deadline, {rule.deadline.operand.lexical}, "
-        f"has passed.{_parts(rule, debt.atoms)}"
-    )
-    return Violation(
-        kind="expired", event=None, rule=rule.id, message=message, time=format_instant(rule.deadline.instant)
-    )
+    passed = f"its deadline, {rule.deadline.operand.lexical}, has passed"
+    message = f"{rule_mention(rule)} was owed{_cause(rules, debt)}, and {passed}.{_parts(rule, debt.atoms)}"
+    time = format_instant(rule.deadline.instant)
+    return Violation(kind="expired", event=None, rule=rule.id, message=message, time=time)

@@ -11,10 +11,9 @@ from oval_rdf.model.result import Debt, Reason, Violation
 from oval_rdf.model.terms import MINTED
 from oval_rdf.model.wording import plural, printable
 from oval_rdf.read.syntax.graph import Graph
-from oval_rdf.report.access import access_report
+from oval_rdf.report.access import AccessReport
+from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
 from oval_rdf.report.audit import audit_report
-from oval_rdf.report.decision import ExplainedDecision
-from oval_rdf.report.verdict import ExplainedVerdict
 from oval_rdf.write.graphs import RDF_FORMATS, serialized
 
 Answer = ExplainedVerdict | ExplainedDecision
@@ -36,7 +35,7 @@ def rendered(answer: Answer, format: str, width: int | None = None) -> str:
 
 
 def as_graph(answer: Answer) -> Graph:
-    return audit_report(answer) if isinstance(answer, ExplainedVerdict) else access_report(answer)
+    return audit_report(answer) if isinstance(answer, ExplainedVerdict) else AccessReport(answer).graph()
 
 
 def as_json(answer: Answer) -> dict[str, Any]:
@@ -45,8 +44,7 @@ def as_json(answer: Answer) -> dict[str, Any]:
         found = {"decision": headline(answer), "reasons": list(map(asdict, answer.reasons))}
     else:
         found = {"valid": answer.status == "compliant", "status": answer.status, "events": answer.events}
-        found["violation_count"] = answer.violation_count
-        found["violations"] = list(map(asdict, answer.violations))
+        found |= {"violation_count": answer.violation_count, "violations": list(map(asdict, answer.violations))}
         found["pending"] = list(map(asdict, answer.pending))
     found["warnings"] = list(answer.warnings)
     return found | {"edited_rules": _edited(answer)} if answer.program.edits.queries else found

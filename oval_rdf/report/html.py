@@ -5,24 +5,20 @@ from typing import Any
 
 import jinja2
 
+from oval_rdf.model.matches import Tally
 from oval_rdf.model.terms import MINTED
 from oval_rdf.model.times import format_instant, parse_instant
 from oval_rdf.model.wording import plural, rule_words, short
-from oval_rdf.report.decision import ExplainedDecision
-from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
 
 _MARKS = 400  # more could not be told apart
 
 
 @cache
 def templates() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("oval_rdf.report", "pages"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    pages = jinja2.PackageLoader("oval_rdf.report", "pages")
+    environment = jinja2.Environment(loader=pages, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.trim_blocks = environment.lstrip_blocks = True
     environment.filters |= {"instant": format_instant, "plural": plural, "words": rule_words, "short": short}
     environment.tests["minted"] = lambda iri: iri.startswith(MINTED)
     return environment
@@ -44,15 +40,12 @@ def _timeline(verdict: ExplainedVerdict) -> dict[str, Any] | None:
     def place(instant: int) -> float:
         return round(100 * (instant - start) / (end - start), 2) if end > start else 50
 
+    def span(tally: Tally) -> tuple[float, float]:
+        return place(tally.first), round(place(tally.last) - place(tally.first), 2)
+
     marks: dict[int, dict[str, Any]] = {}
     for number, (instant, violation) in enumerate(zip(times, verdict.violations, strict=True), 1):
-        marks.setdefault(
-            int(place(instant) * _MARKS / 100), {"at": place(instant), "number": number, "violation": violation}
-        )
-    spans = {
-        state.number: (place(state.matches.first), round(place(state.matches.last) - place(state.matches.first), 2))
-        for state in verdict.rule_states
-        if state.matches
-    }
-    events_span = (place(events.first), round(place(events.last) - place(events.first), 2))
-    return {"start": start, "end": end, "marks": list(marks.values()), "spans": spans, "events": events_span}
+        mark = {"at": place(instant), "number": number, "violation": violation}
+        marks.setdefault(int(place(instant) * _MARKS / 100), mark)
+    spans = {state.number: span(state.matches) for state in verdict.rule_states if state.matches}
+    return {"start": start, "end": end, "marks": list(marks.values()), "spans": spans, "events": span(events)}

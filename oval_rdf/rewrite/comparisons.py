@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from oval_rdf.model.times import DAY
 from oval_rdf.model.values import Value
-from oval_rdf.rewrite.logic import Expression, all_of, any_of
+from oval_rdf.rewrite.logic import Expression, all_of, any_of, written
 from oval_rdf.rewrite.templates import fill
 from oval_rdf.rewrite.terms import Terms, text, wrapped
 
@@ -21,9 +21,7 @@ def equals(terms: Terms, value: str, operands: Iterable[Value], names: Iterable[
     tests: list[Expression] = []
     spellings = set(names)
     for operand in operands:
-        if operand.kind == "text" and operand.data in ("true", "false"):
-            tests.append(compares(terms, value, "eq", operand))
-        elif operand.kind in ("iri", "text"):
+        if operand.kind in ("iri", "text") and operand.data not in ("true", "false"):
             spellings.add(operand.data)
             tests.append(_as_number(terms, value, "=", operand))
         else:
@@ -44,19 +42,14 @@ def compares(terms: Terms, value: str, operator: str, operand: Value) -> Express
         return False
     if operand.kind == "number":
         terms.need("xsd")
-        return _number_test(
-            terms, value, fill("values/number", value=value, operator=symbol, operand=terms.value(operand))
-        )
+        test = fill("values/number", value=value, operator=symbol, operand=terms.value(operand))
+        return _number_test(terms, value, test)
     if operand.kind == "day":
         start, end = Value("time", operand.data), Value("time", operand.data + DAY)
-        bounds = {
-            "eq": ((">=", start), ("<", end)),
-            "lt": (("<", start),),
-            "lteq": (("<", end),),
-            "gt": ((">=", end),),
-            "gteq": ((">=", start),),
-        }[operator]
-        return _typed(terms, value, start, all_of(_bound(terms, value, sign, bound) for sign, bound in bounds))
+        starts = {"eq": (">=", start), "gt": (">=", end), "gteq": (">=", start)}
+        ends = {"eq": ("<", end), "lt": ("<", start), "lteq": ("<", end)}
+        bounds = (_bound(terms, value, *side[operator]) for side in (starts, ends) if operator in side)
+        return _typed(terms, value, start, all_of(bounds))
     if operand.kind == "duration":
         seconds = fill("values/duration", value=value)
         seconds = fill("values/guarded-duration", value=value, seconds=seconds) if terms.guarded else seconds
@@ -66,8 +59,7 @@ def compares(terms: Terms, value: str, operator: str, operand: Value) -> Express
     else:
         compared = f"STR({value})" if terms.guarded and operand.kind == "text" else value
         test = f"{compared} {symbol} {terms.value(operand)}"
-    typed = _typed(terms, value, operand, test)
-    return any_of([typed, _as_number(terms, value, symbol, operand)])
+    return any_of([_typed(terms, value, operand, test), _as_number(terms, value, symbol, operand)])
 
 
 def _bound(terms: Terms, value: str, symbol: str, bound: Value) -> Expression:
@@ -79,9 +71,8 @@ def _as_number(terms: Terms, value: str, symbol: str, operand: Value) -> Express
     """A number against text that spells one."""
     if (amount := operand.as_number) is None:
         return False
-    return _number_test(
-        terms, value, f"(isNumeric({value}) && {value} {symbol} {terms.value(Value('number', amount))})"
-    )
+    bound = terms.value(Value("number", amount))
+    return _number_test(terms, value, f"(isNumeric({value}) && {value} {symbol} {bound})")
 
 
 def _number_test(terms: Terms, value: str, test: str) -> str:
@@ -91,10 +82,5 @@ def _number_test(terms: Terms, value: str, test: str) -> str:
 def _typed(terms: Terms, value: str, operand: Value, test: Expression) -> Expression:
     if _is_event_time(value) or test is False:
         return test
-    datatype = terms.iri(operand.datatype)
-    return fill(
-        "values/guarded-typed" if terms.guarded else "values/typed",
-        value=value,
-        datatype=datatype,
-        test="true" if test is True else test,
-    )
+    template = "values/guarded-typed" if terms.guarded else "values/typed"
+    return fill(template, value=value, datatype=terms.iri(operand.datatype), test=written(test))

@@ -1,7 +1,6 @@
 """Constraints and refinements as SPARQL expressions, which are true or false and never an error."""
 
-from collections.abc import Callable, Iterable, Sequence, Set
-from copy import copy
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, field, replace
 
 from pyoxigraph import QuerySolutions, RdfFormat, Store
@@ -50,20 +49,17 @@ class Setting:
         """The parties or assets for which the knowledge has the value that a refinement reads."""
         if constraint.scope not in ("party", "asset"):
             return frozenset()
-        if (left := constraint.left) not in self._described:
-            self._described[left] = frozenset(term for term in self.knowledge.about(left) if not term.startswith("_:"))
-        return self._described[left]
+        if constraint.left not in self._described:
+            self._described[constraint.left] = self.knowledge.described(constraint.left)
+        return self._described[constraint.left]
 
     def meeting(self, constraint: Constraint) -> frozenset[str]:
         """Those of them that meet the refinement. Queries list them, so that they need no knowledge to run."""
         if constraint not in self._meeting:
             about, store = self.knowledge.about(constraint.left), Store()
-            statements = (
-                f"<{term}> {feature(None, constraint.left, value).turtle} .\n"
-                for term in self.described(constraint)
-                for value in about[term]
-                if not (value.kind == "iri" and value.data.startswith("_:"))
-            )
+            known = ((term, value) for term in self.described(constraint) for value in about[term])
+            named = ((term, value) for term, value in known if not value.ntriples.startswith("<_:"))
+            statements = (f"<{term}> {feature(None, constraint.left, value).turtle} .\n" for term, value in named)
             store.load("".join(statements), RdfFormat.N_TRIPLES)
             writer = ConditionWriter(replace(self, mentioned=None))
             test = bracketed(writer.holds(replace(constraint, scope=None)))
@@ -76,21 +72,14 @@ class Setting:
 
 def refuse_what_cannot_be_written(rules: Rules) -> None:
     """Queries are written when they are first needed, which would be too late to say this."""
-
-    def check(condition: Condition, depth: int) -> None:
+    lenient = (rule for rule in rules if rule.role == "prohibition" and rules.semantics.fail_closed)
+    waiting = [(condition, 0) for rule in lenient for condition in rule.conditions]
+    for condition, above in waiting:
         if not isinstance(condition, Constraint):
-            depth += condition.operator == "xone"
-            if depth > _LENIENT_XONE_DEPTH:
-                raise InputError(
-                    f"{condition_id(condition)}: --fail-closed takes odrl:xone only {_LENIENT_XONE_DEPTH} levels deep"
-                )
-            for operand in condition.operands:
-                check(operand, depth)
-
-    for rule in rules:
-        if rule.role == "prohibition" and rules.semantics.fail_closed:
-            for condition in rule.conditions:
-                check(condition, 0)
+            if (depth := above + (condition.operator == "xone")) > _LENIENT_XONE_DEPTH:
+                cause = f"--fail-closed takes odrl:xone only {_LENIENT_XONE_DEPTH} levels deep"
+                raise InputError(f"{condition_id(condition)}: {cause}")
+            waiting += [(operand, depth) for operand in condition.operands]
 
 
 class ConditionWriter:
@@ -107,12 +96,6 @@ class ConditionWriter:
         """For the event's time, action, party or asset. Beside `?event_2` stands `?time_2`."""
         return f"?{name}{self.event.removeprefix('?event').replace('$', '_')}"
 
-    def about(self, event: str) -> "ConditionWriter":
-        """A writer for another event of the same query."""
-        other = copy(self)
-        other.event = event
-        return other
-
     def listed(self, names: Set[str]) -> list[str]:
         if self.setting.mentioned is None or len(names) <= self.setting.longest_list:
             return sorted(names)
@@ -121,14 +104,11 @@ class ConditionWriter:
 
     def holds(self, condition: Condition, count: int = 1, *, lenient: bool = False) -> Expression:
         """With `lenient`: it holds, or it could if the missing values were known."""
-        if not lenient:
-            return self._combined(condition, lambda leaf: self._leaf(leaf, count))
-        return self._three_valued(condition, count, surely=False)
-
-    def _combined(self, condition: Condition, leaf: Callable[[Constraint], Expression]) -> Expression:
+        if lenient:
+            return self._three_valued(condition, count, surely=False)
         if isinstance(condition, Constraint):
-            return leaf(condition)
-        operands = [self._combined(operand, leaf) for operand in condition.operands]
+            return self._leaf(condition, count)
+        operands = [self.holds(operand, count) for operand in condition.operands]
         if condition.operator != "xone":
             return any_of(operands) if condition.operator == "or" else all_of(operands)
         return self._one_of(operands)
@@ -169,11 +149,9 @@ class ConditionWriter:
         return all_of([negated(self._has_value(constraint)), negated(known)])
 
     def _among(self, constraint: Constraint, names: Set[str]) -> Expression:
-        terms = wrapped(map(self.terms.iri, self.listed(names)), ", ")
-        scope = str(constraint.scope)
-        return bool(terms) and fill(
-            "conditions/known", event=self.event, scope=scope, term=self.variable(scope), terms=terms
-        )
+        scope, terms = str(constraint.scope), wrapped(map(self.terms.iri, self.listed(names)), ", ")
+        slots = {"event": self.event, "scope": scope, "term": self.variable(scope), "terms": terms}
+        return bool(terms) and fill("conditions/known", **slots)
 
     def _on_own_values(self, constraint: Constraint) -> Expression:
         value = self.variable("time") if constraint.left == DATE_TIME else variable(constraint.left)

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pyoxigraph import NamedNode
 
@@ -18,12 +18,12 @@ from oval_rdf.read.syntax.rdf import read_graph
 from oval_rdf.read.syntax.sources import Source
 from oval_rdf.read.syntax.sparql import selected_variables
 from oval_rdf.rewrite.conditions import Setting
-from oval_rdf.rewrite.rules import rule_query
+from oval_rdf.rewrite.rules import Edit, rule_query
 from oval_rdf.rewrite.shacl import policy_shapes
 from oval_rdf.rewrite.standalone import standalone_queries
 from oval_rdf.rewrite.terms import Namespaces
 from oval_rdf.write.files import save
-from oval_rdf.write.graphs import describe, serialized, text
+from oval_rdf.write.graphs import describe, oval, serialized, text
 
 MANIFEST = "manifest.ttl"
 _VERSION = 1
@@ -31,11 +31,10 @@ _ROOT = MINTED + "manifest"
 _SAFE_PATH = re.compile(r"(?:rules/)?[a-z0-9][a-z0-9.-]*")
 
 
-@dataclass(frozen=True)
-class _Entry:
+class _File(NamedTuple):
     checksum: str  # of the file as it was generated
-    rule_key: str | None
-    expansion: str | None  # of what the knowledge and the options put into the rule's query
+    rule_key: str  # empty unless it is a rule's query
+    expansion: str  # of what the knowledge and the options put into the rule's query
 
 
 def rule_files(rules: tuple[Rule, ...]) -> list[str]:
@@ -50,38 +49,26 @@ def rule_files(rules: tuple[Rule, ...]) -> list[str]:
 
     stems = [stem(rule) for rule in rules]
     taken = Counter(stems)
-    return [
-        f"rules/{name}{f'-{rule.key}' if taken[name] > 1 else ''}.rq" for name, rule in zip(stems, rules, strict=True)
-    ]
+    names = (f"{name}-{rule.key}" if taken[name] > 1 else name for name, rule in zip(stems, rules, strict=True))
+    return [f"rules/{name}.rq" for name in names]
 
 
 def folder_files(in_force: Rules, setting: Setting, clock: int | None) -> dict[str, str]:
     """The text of each file, by its path in the folder."""
     policies = in_force.policies
-    blocked = {in_force[duty].id for duty in in_force.blocked}
     rules = dict(zip(rule_files(policies.rules), policies.rules, strict=True))
     files = {path: rule_query(rules[path], setting, in_force.parent_of(n)).text for n, path in enumerate(rules)}
-    files |= standalone_queries(policies, setting, blocked, clock)
-    files["shapes.ttl"] = policy_shapes(policies, setting, blocked)
+    files |= standalone_queries(in_force, setting, clock)
+    files["shapes.ttl"] = policy_shapes(in_force, setting)
     manifest = Graph(MANIFEST)
-    about = {
-        OVAL + "formatVersion": _VERSION,
-        OVAL + "fingerprint": text(policy_fingerprint(policies)),
-        OVAL + "policy": [policy.id for policy in policies.policies],
-        OVAL + "file": [f"{_ROOT}:{path}" for path in files],
-    }
+    about = oval(formatVersion=_VERSION, fingerprint=text(policy_fingerprint(policies)))
+    about |= oval(policy=[policy.id for policy in policies.policies], file=[f"{_ROOT}:{path}" for path in files])
     describe(manifest, _ROOT, OVAL + "Manifest", about)
     for path, content in files.items():
-        node = describe(
-            manifest, f"{_ROOT}:{path}", None, {OVAL + "path": text(path), OVAL + "checksum": text(_checksum(content))}
-        )
+        about = oval(path=text(path), checksum=text(_checksum(content)))
         if rule := rules.get(path):
-            about = {
-                OVAL + "rule": rule.id,
-                OVAL + "ruleKey": text(rule.key),
-                OVAL + "expansion": text(_expansion(rule, setting)),
-            }
-            describe(manifest, node, None, about)
+            about |= oval(rule=rule.id, ruleKey=text(rule.key), expansion=text(_expansion(rule, setting)))
+        describe(manifest, f"{_ROOT}:{path}", None, about)
     return files | {MANIFEST: serialized(manifest, "turtle")}
 
 
@@ -101,22 +88,20 @@ def _text_of(path: Path) -> str:
         raise InputError(f"{path}: is not UTF-8, at byte {error.start}") from None
 
 
-def _read_manifest(directory: Path) -> tuple[str, dict[str, _Entry]]:
+def _read_manifest(directory: Path) -> tuple[str, dict[str, _File]]:
     path = directory / MANIFEST
     if not path.is_file():
         raise InputError(f"{directory}: has no {MANIFEST}, so it is not a folder that 'oval-rdf compile' wrote")
     graph, root = read_graph(Source(str(path), path), ReadOptions()), NamedNode(_ROOT)
 
-    def value(node: Term, name: str) -> str | None:
-        return next((term.value for term in graph.objects(node, OVAL + name)), None)
+    def value(node: Term, name: str) -> str:
+        return next((term.value for term in graph.objects(node, OVAL + name)), "")
 
     version, fingerprint = value(root, "formatVersion"), value(root, "fingerprint")
     if version and version != str(_VERSION):
         raise InputError(f"{path}: has format version {version}, from a newer oval-rdf; this one reads {_VERSION}")
     entries = {
-        value(node, "path") or "": _Entry(
-            value(node, "checksum") or "", value(node, "ruleKey"), value(node, "expansion")
-        )
+        value(node, "path"): _File(value(node, "checksum"), value(node, "ruleKey"), value(node, "expansion"))
         for node in graph.objects(root, OVAL + "file")
     }
     if not version or not fingerprint or not all(map(_SAFE_PATH.fullmatch, entries)):
@@ -131,17 +116,14 @@ def write_folder(directory: Path, files: dict[str, str], *, force: bool) -> None
         if not force:
             raise
         entries = {}
-    edited = [
-        path
-        for path in sorted({*entries, *files} - {MANIFEST})
-        if (directory / path).exists()
-        and _checksum((directory / path).read_text("utf-8-sig", "replace"))
-        not in (entries[path].checksum if path in entries else None, _checksum(files.get(path, "")))
-    ]
+    edited = []
+    for path in sorted({*entries, *files} - {MANIFEST}):
+        generated = (entries[path].checksum if path in entries else None, _checksum(files.get(path, "")))
+        if (file := directory / path).exists() and _checksum(file.read_text("utf-8-sig", "replace")) not in generated:
+            edited.append(path)
     if edited and not force:
-        raise InputError(
-            f"{directory}: nothing was written: {', '.join(edited)} would lose edits; --force overwrites them"
-        )
+        cause = f"{', '.join(edited)} would lose edits; --force overwrites them"
+        raise InputError(f"{directory}: nothing was written: {cause}")
     (directory / "rules").mkdir(parents=True, exist_ok=True)
     for path in entries.keys() - files.keys():
         (directory / path).unlink(missing_ok=True)
@@ -152,21 +134,18 @@ def write_folder(directory: Path, files: dict[str, str], *, force: bool) -> None
             (directory / path).write_bytes(content.encode())
 
 
-def edited_queries(
-    directory: Path, policies: PolicySet, setting: Setting
-) -> tuple[dict[str, tuple[str, str]], list[str]]:
-    """By rule key, the name and text of each edited query; and warnings."""
+def edited_queries(directory: Path, policies: PolicySet, setting: Setting) -> tuple[dict[str, Edit], list[str]]:
+    """By rule key; with warnings."""
     fingerprint, entries = _read_manifest(directory)
     rules = {rule.key: rule for rule in policies.rules}
     if fingerprint != policy_fingerprint(policies):
         raise InputError(f"{directory}: was compiled from another policy, or another version of it; compile it again")
-    if {entry.rule_key for entry in entries.values()} - {None} != set(rules):
+    if {entry.rule_key for entry in entries.values()} - {""} != set(rules):
         raise InputError(f"{directory / MANIFEST}: is damaged: it does not list the policy's rules")
     for stray in sorted((directory / "rules").glob("[!.]*.rq")):
         if f"rules/{stray.name}" not in entries:
-            raise InputError(
-                f"{stray}: belongs to no rule in {MANIFEST}, so it would never run; edit a rule's own file"
-            )
+            advice = "edit a rule's own file"
+            raise InputError(f"{stray}: belongs to no rule in {MANIFEST}, so it would never run; {advice}")
     edits, warnings = {}, []
     for name, entry in sorted(entries.items()):
         path = directory / name
@@ -178,8 +157,7 @@ def edited_queries(
         if "event" not in selected_variables(content, str(path)):
             raise InputError(f"{path}: does not select ?event, so it cannot say which events match")
         if entry.expansion != _expansion(rules[entry.rule_key], setting):
-            warnings.append(
-                f"{path} was compiled with other knowledge or options; the terms that it lists may be stale"
-            )
-        edits[entry.rule_key] = (str(path), content.replace("\r\n", "\n"))
+            risk = "the terms that it lists may be stale"
+            warnings.append(f"{path} was compiled with other knowledge or options; {risk}")
+        edits[entry.rule_key] = Edit(str(path), content.replace("\r\n", "\n"))
     return edits, warnings

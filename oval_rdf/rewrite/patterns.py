@@ -1,7 +1,11 @@
 """A rule as a graph pattern over the event graph."""
 
-from collections.abc import Set
+from collections.abc import Iterator, Set
+from dataclasses import replace
+from itertools import product
 
+from oval_rdf.model.counts import range_starts
+from oval_rdf.model.errors import InputError
 from oval_rdf.model.policy import Component, Condition, Rule, Scope, deadline_of, leaves, mentions_count
 from oval_rdf.model.terms import DATE_TIME
 from oval_rdf.model.wording import condition_words
@@ -50,7 +54,20 @@ class PatternWriter:
         tests = [(each, test) for each in tested if (test := self._holds(each)) is not True]
         if len(tests) > _MOST_FILTERS:
             return "\n".join([*lines, *filters([test for _, test in tests])])
-        return "\n".join([*lines, *(f"\n{self._comment(each)}FILTER {filter_test(test)}" for each, test in tests)])
+        for condition, test in tests:
+            lines += [
+                "",
+                *([] if self._plain else [comment(condition_words(condition))]),
+                f"FILTER {filter_test(test)}",
+            ]
+        return "\n".join(lines)
+
+    def count_ranges(self) -> Iterator[tuple[int, int | None, Expression]]:
+        """Those in which a candidate may match: the first count, the first count beyond, and what must hold."""
+        starts = range_starts(self._rule)
+        for start, end in zip(starts, (*starts[1:], None), strict=True):
+            if (test := self.holds_at(start)) is not False:
+                yield start, end, test
 
     def holds_at(self, count: int) -> Expression:
         """Whether the constraints that mention the count hold for a candidate with this count."""
@@ -64,17 +81,18 @@ class PatternWriter:
     def _holds(self, condition: Condition, count: int = 1) -> Expression:
         return self._writer.holds(condition, count, lenient=self._lenient)
 
-    def _comment(self, condition: Condition) -> str:
-        return "" if self._plain else comment(condition_words(condition)) + "\n"
-
     def _component(self, scope: Scope, choices: tuple[Component, ...], follows_values: bool) -> str:
         writer, knowledge = self._writer, self._writer.setting.knowledge
         slots = {"event": writer.event, "scope": scope, "term": writer.variable(scope)}
         may_lack = scope != "action" and (self._lenient or not all(choice.terms for choice in choices))
         if not choices or (len(choices) == 1 and not choices[0].terms):
             return ""
-        refined = {number: self._refinements(choice) for number, choice in enumerate(choices, 1) if len(choices) > 1}
-        refined = {number: test for number, test in refined.items() if test is not True}
+        refined: dict[int, Expression] = {}
+        for number, choice in enumerate(choices if len(choices) > 1 else (), 1):
+            if (
+                test := all_of(self._holds(each) for each in choice.refinements if not mentions_count(each))
+            ) is not True:
+                refined[number] = test
         listable = not may_lack and not any(knowledge.containers(scope, choice) for choice in choices)
         members = [knowledge.members(scope, choice) for choice in choices]
         if listable and not refined and scope not in self._choices:
@@ -86,9 +104,8 @@ class PatternWriter:
                 return fill("components/set", terms=wrapped(map(writer.terms.iri, writer.listed(everyone))), **slots)
         elif listable and not self._plain:
             kept = set(writer.listed(frozenset().union(*members)))
-            rows = (
-                f"({writer.terms.iri(t)} {n})" for n, fitting in enumerate(members, 1) for t in sorted(fitting & kept)
-            )
+            numbered = ((term, number) for number, fitting in enumerate(members, 1) for term in sorted(fitting & kept))
+            rows = (f"({writer.terms.iri(term)} {number})" for term, number in numbered)
             tests = (any_of([f"?{scope}Choice != {number}", test]) for number, test in refined.items())
             table = fill("components/choices", rows=wrapped(rows).strip().replace("\n  ", "\n"), **slots)
             return "\n".join([table, *filters(list(tests))])
@@ -99,19 +116,14 @@ class PatternWriter:
     ) -> str:
         apart = scope in self._choices
         alike = [choice for number, choice in enumerate(choices, 1) if not apart and number not in refined]
-        tests = [self._fits(scope, alike)] + [
-            all_of([not apart or f"?{scope}Choice = {number}", self._fits(scope, [choice]), refined.get(number, True)])
-            for number, choice in enumerate(choices, 1)
-            if apart or number in refined
-        ]
+        tests = [self._fits(scope, alike)]
+        for number, choice in enumerate(choices, 1):
+            if apart or number in refined:
+                is_chosen = not apart or f"?{scope}Choice = {number}"
+                tests.append(all_of([is_chosen, self._fits(scope, [choice]), refined.get(number, True)]))
         template = "components/optional" if may_lack else "components/tested"
-        tested = fill(
-            template,
-            event=self._writer.event,
-            scope=scope,
-            term=self._writer.variable(scope),
-            test=filter_test(any_of(tests)),
-        )
+        slots = {"event": self._writer.event, "scope": scope, "term": self._writer.variable(scope)}
+        tested = fill(template, test=filter_test(any_of(tests)), **slots)
         numbers = wrapped(map(str, range(1, len(choices) + 1)))
         return f"VALUES ?{scope}Choice {{ {numbers} }}\n{tested}" if apart else tested
 
@@ -127,9 +139,6 @@ class PatternWriter:
         lacking = self._lenient and scope != "action" and f"!BOUND({term})"
         return any_of([lacking, bool(terms) and f"{term} IN ({terms})", *under])
 
-    def _refinements(self, choice: Component) -> Expression:
-        return all_of(self._holds(each) for each in choice.refinements if not mentions_count(each))
-
 
 def _is_optional(component: str) -> bool:
     return any(line.startswith("OPTIONAL") for line in component.split("\n"))
@@ -143,3 +152,23 @@ def filters(tests: list[Expression]) -> list[str]:
 def filter_test(test: Expression) -> str:
     # rdflib drops a FILTER whose expression is the bare literal false.
     return "(1 = 0)" if test is False else bracketed(test)
+
+
+_MOST_ATOMS = 10_000
+
+
+def atomic_rules(rule: Rule) -> Iterator[Rule]:
+    """One for each combination of action, party and asset, in the order in which the ledger numbers them."""
+    if rule.atom_count > _MOST_ATOMS:
+        raise InputError(
+            f"the {rule.role} {rule.id} keeps a count or a debt for each of {rule.atom_count:,} combinations; "
+            f"queries that stand alone can hold {_MOST_ATOMS:,}"
+        )
+    singly = ([choices[n : n + 1] for n in range(len(choices) or 1)] for _, choices in rule.components)
+    for action, party, asset in product(*singly):
+        yield replace(rule, actions=action, parties=party, assets=asset)
+
+
+def in_time(rule: Rule) -> Rule:
+    """The rule with its deadline tested. A pattern leaves that out while consequences offer a way around it."""
+    return replace(rule, duties=()) if rule.may_be_late else rule

@@ -1,7 +1,7 @@
 """One SELECT for each rule."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from oval_rdf.model.counts import range_starts, range_words
 from oval_rdf.model.policy import Constraint, Rule, Scope
@@ -16,14 +16,16 @@ from oval_rdf.rewrite.terms import comment
 _MOST_COLUMNS = 20  # Oxigraph plans each on top of the one before
 
 
-@dataclass(frozen=True)
-class RuleQuery:
+class RuleQuery(NamedTuple):
     text: str
     choices: tuple[Scope, ...]  # the query selects ?actionChoice, ?partyChoice or ?assetChoice for these
-    verdicts: tuple[
-        bool | str, ...
-    ]  # for each range of counts: whether a candidate matches, or the column that says so
+    verdicts: list[bool | str]  # for each range of counts: whether a candidate matches, or the column that says so
     is_whole: bool  # else it is right only for the events that it was written for
+
+
+class Edit(NamedTuple):
+    name: str  # of its file
+    text: str
 
 
 def rule_query(rule: Rule, setting: Setting, parent: Rule | None = None) -> RuleQuery:
@@ -32,22 +34,20 @@ def rule_query(rule: Rule, setting: Setting, parent: Rule | None = None) -> Rule
     patterns = PatternWriter(rule, writer, choices=choices)
     pattern = patterns.pattern()
     columns = ["?event", *(f"?{scope}Choice" for scope in choices)]
-    starts = range_starts(rule) if rule.counted else ()
     verdicts: list[bool | str] = []
-    for start in starts:
+    for start in range_starts(rule) if rule.counted else ():
         test = patterns.holds_at(start)
         verdicts.append(test if isinstance(test, bool) else f"matches_from_{start}")
         if isinstance(test, str):
             pattern += f"\n\nBIND ({test} AS ?{verdicts[-1]})"
             columns.append(f"?{verdicts[-1]}")
-    header = "\n".join(map(comment, _header(rule, parent, setting, starts, verdicts)))
+    header = "\n".join(map(comment, _header(rule, parent, setting, verdicts)))
     text = fill("rule", header=header, prefixes=writer.terms.prologue(), columns=" ".join(columns), pattern=pattern)
-    return RuleQuery(finished(text), choices, tuple(verdicts), writer.is_whole)
+    return RuleQuery(finished(text), choices, verdicts, writer.is_whole)
 
 
-def _header(
-    rule: Rule, parent: Rule | None, setting: Setting, starts: tuple[int, ...], verdicts: list[bool | str]
-) -> list[str]:
+def _header(rule: Rule, parent: Rule | None, setting: Setting, verdicts: list[bool | str]) -> list[str]:
+    starts = range_starts(rule) if rule.counted else ()
     lines = [f"{rule.role.capitalize()} <{rule.id}>"]
     if parent:
         lines.append(f"of the {parent.role} <{parent.id}>")

@@ -1,18 +1,15 @@
 """`violations.rq` and `valid.rq`: the whole verdict in standard SPARQL, with aggregates in place of the ledger."""
 
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator
 from itertools import count
 
-from oval_rdf.model.counts import range_starts
-from oval_rdf.model.policy import PolicySet, Rule
-from oval_rdf.model.times import LAST_MICROSECOND
-from oval_rdf.model.values import Value
+from oval_rdf.model.policy import Rule
+from oval_rdf.model.rules import Rules
 from oval_rdf.model.wording import rule_mention
-from oval_rdf.rewrite.atoms import atomic_rules, in_time
 from oval_rdf.rewrite.comparisons import compares
 from oval_rdf.rewrite.conditions import ConditionWriter, Setting
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, negated, written
-from oval_rdf.rewrite.patterns import PatternWriter, filter_test
+from oval_rdf.rewrite.patterns import PatternWriter, atomic_rules, filter_test, in_time
 from oval_rdf.rewrite.templates import fill, finished
 from oval_rdf.rewrite.terms import comment
 
@@ -21,11 +18,10 @@ _NO_EVENT = "{ ?event oval:time ?time FILTER (1 = 0) }"
 _UNIONS = 16
 
 
-def standalone_queries(policies: PolicySet, setting: Setting, blocked: Set[str], clock: int | None) -> dict[str, str]:
-    """`blocked` are the duties that the knowledge reports as violated."""
-    composer = _Composer(policies, setting, blocked, clock)
+def standalone_queries(rules: Rules, setting: Setting, clock: int | None) -> dict[str, str]:
+    composer = _Composer(rules, setting, clock)
     branches = union(list(composer.branches()))
-    header = "\n".join(comment(f"Policy <{policy.id}>") for policy in policies.policies)
+    header = "\n".join(comment(f"Policy <{policy.id}>") for policy in rules.policies.policies)
     slots = {"header": header, "prefixes": composer.writer.terms.prologue(), "branches": branches}
     return {f"{name}.rq": finished(fill(f"log/{name}", **slots)) for name in ("violations", "valid")}
 
@@ -41,53 +37,35 @@ def group(pattern: str) -> str:
     return "{\n  " + pattern.replace("\n", "\n  ") + "\n}"
 
 
-class _Moments:
-    """The first and last times that one branch compares, each from a sub-select of one row."""
-
-    def __init__(self, numbers: Iterator[int], *others: "_Moments") -> None:
-        self._numbers = numbers
-        self.selects: list[str] = [select for other in others for select in other.selects]
-
-    def of(self, aggregate: str, name: str, events: str) -> str:
-        variable = f"?{name}_{next(self._numbers)}"
-        self.selects.append(fill("log/moment", aggregate=aggregate, variable=variable, events=events))
-        return variable
+_Moments = list[str]  # the first and last times that one branch compares, each from a sub-select of one row
 
 
 class _Composer:
-    def __init__(self, policies: PolicySet, setting: Setting, blocked: Set[str], clock: int | None) -> None:
-        self._policies = policies
-        self._semantics = setting.semantics
-        self._blocked = blocked
+    def __init__(self, rules: Rules, setting: Setting, clock: int | None) -> None:
+        self._rules = rules
         self._clock = clock
         self._numbers = count(1)
         self.writer = ConditionWriter(setting)
 
     def branches(self) -> Iterator[str]:
-        rules, semantics = self._policies.rules, self._semantics
-        if semantics.behaviour == "closed":
-            excusing = [
-                rule for rule in rules if rule.role == "permission" or (rule.is_duty and semantics.permit_duties)
-            ]
-            pattern = fill("log/without", events=EVERY_EVENT, excused=self._any(excusing))
-            yield fill(
-                "log/branch", comment="# Events that nothing permits", pattern=pattern, kind='"unpermitted"', rule=""
-            )
-        for rule in self._policies.top_rules:
+        if self._rules.semantics.behaviour == "closed":
+            pattern = fill("log/without", events=EVERY_EVENT, excused=self._any(self._rules.excusing()))
+            why = comment("Events that nothing permits")
+            yield fill("log/branch", comment=why, pattern=pattern, kind='"unpermitted"', rule="")
+        for rule in self._rules.policies.top_rules:
             if rule.role == "permission":
                 yield from self._duties(rule)
             elif rule.role == "prohibition":
                 yield from self._prohibition(rule)
             elif rule.may_be_late and rule.deadline:
-                yield from self._in_time_or_else(rule, self._moments(), self._instant(rule.deadline.instant), True)
+                yield from self._in_time_or_else(rule, [], self.writer.terms.instant(rule.deadline.instant), True)
             else:
-                yield self._owed(rule, self._moments(), None, True)
+                yield self._owed(rule, [], None, True)
 
-    def _moments(self, *others: _Moments) -> _Moments:
-        return _Moments(self._numbers, *others)
-
-    def _instant(self, instant: int) -> str:
-        return self.writer.terms.value(Value("time", min(instant, LAST_MICROSECOND)))
+    def _moment(self, moments: _Moments, aggregate: str, name: str, events: str) -> str:
+        variable = f"?{name}_{next(self._numbers)}"
+        moments.append(fill("log/moment", aggregate=aggregate, variable=variable, events=events))
+        return variable
 
     def _matches(self, rule: Rule) -> str:
         """A group that binds ?event and ?time."""
@@ -95,15 +73,11 @@ class _Composer:
             return fill("log/matches", pattern=PatternWriter(rule, self.writer).pattern(with_time=True))
         groups = []
         for atom in atomic_rules(rule):
-            patterns, starts = PatternWriter(atom, self.writer), range_starts(atom)
-            for start, end in zip(starts, (*starts[1:], None), strict=True):
-                if (test := patterns.holds_at(start)) is not False:
-                    window = (f"OFFSET {start - 1}" if start > 1 else "", f"LIMIT {end - start}" if end else "")
-                    slots = {
-                        "slice": " ".join(filter(None, window)),
-                        "filter": "" if test is True else f"FILTER {filter_test(test)}",
-                    }
-                    groups.append(fill("log/counted", pattern=patterns.pattern(with_time=True), **slots))
+            patterns = PatternWriter(atom, self.writer)
+            for start, end, test in patterns.count_ranges():
+                window = (f"OFFSET {start - 1} " if start > 1 else "") + (f"LIMIT {end - start}" if end else "")
+                slots = {"slice": window.strip(), "filter": "" if test is True else f"FILTER {filter_test(test)}"}
+                groups.append(fill("log/counted", pattern=patterns.pattern(with_time=True), **slots))
         return groups[0] if len(groups) == 1 else group(union(groups))
 
     def _any(self, rules: Iterable[Rule]) -> str:
@@ -115,20 +89,20 @@ class _Composer:
 
     def _prohibition(self, rule: Rule) -> Iterator[str]:
         events = self._matches(rule)
-        if overriders := self._policies.overriders.get(rule.key):
+        if overriders := self._rules.overriding(rule):
             rests = [fill("log/without", events=events, excused=self._any(each)) for each in overriders]
             events = group(union(rests))
         if not rule.duties:
             yield self._branch(f"Events that break {rule_mention(rule)}", events, '"prohibited"', rule)
         for remedy in rule.duties:
-            moments = self._moments()
-            broken = moments.of("MAX", "last_broken", events)
+            moments = _Moments()
+            broken = self._moment(moments, "MAX", "last_broken", events)
             yield self._owed(remedy, moments, broken, f"BOUND({broken})")
 
     def _duties(self, permission: Rule) -> Iterator[str]:
         uses = self._matches(permission) if permission.duties else ""
-        if self._semantics.duties == "unless-violated":
-            if any(duty.id in self._blocked for duty in permission.duties):
+        if self._rules.semantics.duties == "unless-violated":
+            if any(duty.id in self._rules.violated for duty in permission.duties):
                 why = f"Uses of {rule_mention(permission)}, whose duty is reported as violated"
                 yield self._branch(why, uses, '"duty"', permission)
             return
@@ -137,23 +111,24 @@ class _Composer:
             yield self._branch(why, self._early_uses(uses, plain), '"duty"', permission)
         for duty in permission.duties:
             if duty.may_be_late:
-                moments = self._moments()
-                first_use = moments.of("MIN", "first_use", uses)
+                moments = _Moments()
+                first_use = self._moment(moments, "MIN", "first_use", uses)
                 yield from self._in_time_or_else(duty, moments, first_use, f"BOUND({first_use})")
             elif duty.duties:
-                moments = self._moments()
-                early = moments.of("MAX", "last_early_use", self._early_uses(uses, [duty]))
+                moments = _Moments()
+                early = self._moment(moments, "MAX", "last_early_use", self._early_uses(uses, [duty]))
                 yield self._owed(duty, moments, None, f"BOUND({early})")
                 yield from (self._owed(each, moments, early, f"BOUND({early})") for each in duty.duties)
 
     def _early_uses(self, uses: str, duties: list[Rule]) -> str:
-        moments = self._moments()
-        done = [moments.of("MIN", "first_done", self._matches(atom)) for duty in duties for atom in atomic_rules(duty)]
+        moments = _Moments()
+        atoms = (atom for duty in duties for atom in atomic_rules(duty))
+        done = [self._moment(moments, "MIN", "first_done", self._matches(atom)) for atom in atoms]
         early = any_of(f"(!BOUND({each}) || ?time < {each})" for each in done)
-        return fill("log/early-uses", done="\n".join(moments.selects), uses=uses, early=filter_test(early))
+        return fill("log/early-uses", done="\n".join(moments), uses=uses, early=filter_test(early))
 
     def _lacks(self, atom: Rule, moments: _Moments, after: str | None) -> str:
-        last = moments.of("MAX", "last_done", self._matches(atom))
+        last = self._moment(moments, "MAX", "last_done", self._matches(atom))
         return f"(!BOUND({last}) || {last} < {after})" if after else f"!BOUND({last})"
 
     def _passed(self, rule: Rule, moments: _Moments) -> Expression:
@@ -162,30 +137,28 @@ class _Composer:
             return False
         if self._clock is not None:
             return self._clock >= rule.deadline.too_late
-        clock, deadline = moments.of("MAX", "time_now", EVERY_EVENT), rule.deadline
+        clock, deadline = self._moment(moments, "MAX", "time_now", EVERY_EVENT), rule.deadline
         operator = "gteq" if deadline.too_late == deadline.operand.data else "gt"
         return all_of([f"BOUND({clock})", compares(self.writer.terms, clock, operator, deadline.operand)])
 
     def _owed(self, rule: Rule, given: _Moments, after: str | None, when: Expression) -> str:
-        moments = self._moments(given)
+        moments = list(given)
         lacking = any_of(self._lacks(atom, moments, after) for atom in atomic_rules(rule))
         return self._debt(rule, moments, all_of([when, lacking]), self._passed(rule, moments))
 
     def _debt(self, rule: Rule, moments: _Moments, test: Expression, expired: Expression) -> str:
         kind = f'"{rule.role}"' if expired is False else f'IF({written(expired)}, "expired", "{rule.role}")'
-        pattern = "\n".join([*moments.selects, f"FILTER {filter_test(test)}"])
+        pattern = "\n".join([*moments, f"FILTER {filter_test(test)}"])
         return self._branch(f"What is owed under {rule_mention(rule)}", pattern, kind, rule)
 
     def _in_time_or_else(self, rule: Rule, given: _Moments, after: str, when: Expression) -> Iterator[str]:
-        moments = self._moments(given)
+        moments = list(given)
         passed = self._passed(rule, moments)
         missed = [self._lacks(in_time(atom), moments, None) for atom in atomic_rules(rule)]
         for consequence in rule.duties:
             yield self._owed(consequence, moments, after, all_of([when, passed, any_of(missed)]))
-        undone = [
-            all_of([each, self._lacks(atom, moments, after)])
-            for each, atom in zip(missed, atomic_rules(rule), strict=True)
-        ]
+        atoms = zip(missed, atomic_rules(rule), strict=True)
+        undone = [all_of([each, self._lacks(atom, moments, after)]) for each, atom in atoms]
         unpaid = any_of(self._lacks(atom, moments, after) for each in rule.duties for atom in atomic_rules(each))
         test = all_of([when, any_of([*undone, all_of([negated(passed), any_of(missed), unpaid])])])
         yield self._debt(rule, moments, test, False)

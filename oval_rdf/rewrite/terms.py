@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterable, Mapping
 
 from oval_rdf.model.terms import LOCAL, PREFIXES, XSD, local_name, spells_iri
+from oval_rdf.model.times import LAST_MICROSECOND
 from oval_rdf.model.values import Value
 from oval_rdf.model.wording import printable
 
@@ -59,11 +60,13 @@ class Terms:
             return text(value.data)
         if value.kind == "iri":
             return self.iri(value.data)
-        if value.datatype in (XSD + "integer", XSD + "boolean") or (
-            value.datatype == XSD + "decimal" and "." in value.lexical
-        ):
+        has_point = value.datatype == XSD + "decimal" and "." in value.lexical
+        if has_point or value.datatype in (XSD + "integer", XSD + "boolean"):
             return value.lexical
         return f'"{value.lexical}"^^{self.iri(value.datatype)}'
+
+    def instant(self, instant: int) -> str:
+        return self.value(Value("time", min(instant, LAST_MICROSECOND)))
 
     def need(self, prefix: str) -> None:
         self.used[prefix] = PREFIXES[prefix]
@@ -83,9 +86,8 @@ def comment(content: str) -> str:
     safe = printable(content).replace("\\", "\u2216")
     if len(safe) <= _WIDTH:
         return f"# {safe}"
-    return "\n".join(
-        f"# {line}" for line in textwrap.wrap(safe, _WIDTH, break_long_words=False, break_on_hyphens=False)
-    )
+    lines = textwrap.wrap(safe, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(f"# {line}" for line in lines)
 
 
 def variable(feature: str) -> str:

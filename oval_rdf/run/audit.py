@@ -1,14 +1,15 @@
 """An audit: a whole log to its judgement, from chunks or from the store that holds it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING
 
 from oval_rdf.ledger.judge import judge
 from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.match.program import Program
 from oval_rdf.read.events.assembling import IncompleteEventError
 from oval_rdf.read.events.logs import Log, ready_chunks
+from oval_rdf.rewrite.standalone import EVERY_EVENT
 from oval_rdf.run.chunks import Window
 from oval_rdf.run.merger import Merger
 from oval_rdf.run.processes import judge_chunks
@@ -16,12 +17,8 @@ from oval_rdf.run.processes import judge_chunks
 if TYPE_CHECKING:
     from oval_rdf.match.in_store.stores import LogStore
 
+Workers = tuple[int | None, object]  # how many processes to use on this machine, and a Dask cluster to use instead
 Progress = Callable[[int, float], None]  # is told the events so far, and the share of the log that has been read
-
-
-class Workers(NamedTuple):
-    jobs: int | None  # processes on this machine
-    scheduler: object  # or a Dask cluster
 
 
 @contextmanager
@@ -30,36 +27,33 @@ def merged_chunks(
 ) -> Iterator[Merger]:
     """A log is read piece by piece, and again as a whole if its events turn out to be scattered."""
     size, tell = program.tuning.chunk_events, progress or (lambda events, share: None)
+    jobs, scheduler = workers
     if not program.edits.queries:
-        with Merger(program) as merger:
+        with closing(Merger(program)) as merger:
             try:
-                if workers.scheduler is None:
-                    for result in judge_chunks(
-                        program, log.chunks(program.vocabulary, size), window, merger, workers.jobs
-                    ):
-                        merger.add(result)
-                        tell(merger.events, log.share_read())
-                else:
+                if scheduler is not None:
                     from oval_rdf.run.cluster import judge_on_cluster
 
-                    for result, share in judge_on_cluster(program, log, window, workers.scheduler):
+                    for result, share in judge_on_cluster(program, log, window, scheduler):
                         merger.add(result)
                         tell(merger.events, share)
-                merger.check_subjects()
+                else:
+                    for events in judge_chunks(log.chunks(program.vocabulary, size), window, merger, jobs):
+                        tell(events, log.share_read())
+                merger.overflow.check_subjects()
             except IncompleteEventError:
                 pass
             else:
                 yield merger
                 return
     whole = log.whole(program.vocabulary)
-    if workers.scheduler is not None:
+    if scheduler is not None:
         cause = "edited queries see all events at once" if program.edits.queries else "its files share events"
         whole.warnings.append(f"the log was evaluated here, not on the cluster, since {cause}")
-    with Merger(program) as merger:
+    with closing(Merger(program)) as merger:
         chunks = ready_chunks(whole, len(whole.records) + 1 if program.edits.queries else size)
-        for result in judge_chunks(program, chunks, window, merger, workers.jobs):
-            merger.add(result)
-            tell(merger.events, merger.events / max(len(whole.records), 1))
+        for events in judge_chunks(chunks, window, merger, jobs):
+            tell(events, events / max(len(whole.records), 1))
         yield merger
 
 
@@ -70,14 +64,14 @@ def judge_in_store(program: Program, store: "LogStore") -> tuple[Judgement, list
     from oval_rdf.match.in_store.selections import Selections
 
     asker = Asker(program, store)
-    inspector, size = Inspector(program, asker), asker.count_events()
+    inspector, size = Inspector(program, asker), asker.count("?event", EVERY_EVENT)
     inspector.check_events()
     if not size:
         inspector.check_empty()
         return Judgement(program.listed), []
     supplied, selections = set(inspector.supplied()), Selections(program, asker)
     judgement = judge(program.rules, selections, {}, program.listed)
-    if asker.count_events() != size:
+    if asker.count("?event", EVERY_EVENT) != size:
         raise asker.incomplete("its events changed while they were being evaluated")
     judgement.supplied = supplied
     judgement.violations = sorted(judgement.violations)[: program.listed]

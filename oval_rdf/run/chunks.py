@@ -68,11 +68,12 @@ def judge_chunk(program: Program, chunk: Chunk, window: Window | None, hints: Hi
     result.events = matches.tally(matches.everything)
     undecided = _within_quotas(rules, matches, hints, result)
     if window:
-        undecided |= _in_window(matches, window)
+        older = matches.before(matches.everything, window.start(matches.times[-1]))
+        undecided |= matches.before(matches.everything, window.up_to + 1) | matches.without(matches.everything, older)
         result.oldest = matches.first(matches.everything, 1)[0]
         result.digest = sum(map(_digest, batch.records))
         result.has_minted = any(record.minted for record in batch.records)
-    result.undecided = pages_of(matches.one_by_one(undecided))
+    result.undecided = list(pages_of(iter(matches.one_by_one(undecided))))
     if undecided != matches.everything:
         rest = matches.only(matches.everything ^ undecided)
         rest.listable = rest.before(rest.everything, hints.enough.get(ALL_VIOLATIONS, inf) + 1)
@@ -102,9 +103,8 @@ def keep_early_uses(rules: Rules, matches: Matches, uses: dict[int, int], hints:
     """Keeps the times of the uses that may have come before a duty, and the records of those that may be listed."""
     early, listable = {}, 0
     for permission, events in uses.items():
-        awaited = {
-            duty: done_at(rules, duty, result.judgement.tallies, hints.duties) for duty in rules.awaited(permission)
-        }
+        known = (result.judgement.tallies, hints.duties)
+        awaited = {duty: done_at(rules, duty, *known) for duty in rules.awaited(permission)}
         is_blocked = not rules.blocked.isdisjoint(rules.duties[permission])
         if not (events := matches.before(events, inf if is_blocked else max(awaited.values(), default=-inf))):
             continue
@@ -119,12 +119,6 @@ def keep_early_uses(rules: Rules, matches: Matches, uses: dict[int, int], hints:
         kept = Matches(matches.times, {at: matches.records[at] for at in positions_of(listable)}, early)
         kept.listable = listable
         result.early_uses.append(pickle.dumps(kept))
-
-
-def _in_window(matches: Matches, window: Window) -> int:
-    everything = matches.everything
-    newest = matches.without(everything, matches.before(everything, window.start(matches.times[-1])))
-    return matches.before(everything, window.up_to + 1) | newest
 
 
 def _digest(record: Record) -> int:

@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 from oval_rdf.match.program import Program
-from oval_rdf.model.errors import InputError, RemoteError
+from oval_rdf.model.errors import InputError, RemoteError, missing_extra
 from oval_rdf.read.events.logs import Log, LogPart
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.run.audit import Workers, merged_chunks
+from oval_rdf.run.audit import merged_chunks
 from oval_rdf.run.chunks import ChunkResult, Window
 
 _CONNECT_SECONDS = 10
@@ -27,9 +27,7 @@ def judge_on_cluster(
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            "a scheduler needs Dask: install oval-rdf with its extra, as in pip install '.[dask]'"
-        ) from None
+        raise missing_extra("a scheduler needs Dask", "dask") from None
     dask: Any = distributed
     with ExitStack() as stack:
         try:
@@ -38,9 +36,8 @@ def judge_on_cluster(
                 _greet(dask, scheduler)
                 client = stack.enter_context(dask.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
             elif not isinstance(scheduler, dask.Client):
-                raise InputError(
-                    f"scheduler must be an address or a distributed.Client, not a {type(scheduler).__name__}"
-                )
+                given = type(scheduler).__name__
+                raise InputError(f"scheduler must be an address or a distributed.Client, not a {given}")
             client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
             # A task's result, unlike scattered data, is made again when its worker dies.
             shared = client.submit(pickle.loads, pickle.dumps(program), pure=False)
@@ -85,5 +82,5 @@ def _shares(log: Log) -> Iterator[list[LogPart]]:
 
 
 def _judged(program: Program, log: Log, window: Window | None) -> ChunkResult:
-    with merged_chunks(program, log, Workers(jobs=1, scheduler=None), window) as merger:
+    with merged_chunks(program, log, (1, None), window) as merger:
         return merger.result()

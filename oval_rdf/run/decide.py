@@ -21,10 +21,8 @@ def decide(stream: Stream, request: Request, time: int, *, strict_history: bool,
     """With `recording`, a permitted request joins the stream."""
     program, history = stream.program, stream.state
     so_far = history.events.events if history.events else 0
-    records = [
-        _as_event(stream, record, time, number, recording=recording)
-        for number, record in enumerate(request.events, so_far + 1)
-    ]
+    numbered = enumerate(request.events, so_far + 1)
+    records = [_as_event(stream, record, time, number, recording=recording) for number, record in numbered]
     events = match_each(program, records)
     if stream.start is not None and time < stream.start:
         for event in events:

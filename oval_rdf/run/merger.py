@@ -1,10 +1,9 @@
 """Merges the results of chunks, in memory that does not grow with the log, and judges what they left undecided."""
 
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
-from typing import Self
 
 from oval_rdf.ledger.judge import Judge
 from oval_rdf.ledger.judgement import Judgement, supplied_by
@@ -12,7 +11,6 @@ from oval_rdf.ledger.tallies import Subject, Tallies, add, events_in, joined
 from oval_rdf.match.program import Program
 from oval_rdf.model.event import counting_order
 from oval_rdf.model.matches import MatchedEvent, Matches, Tally
-from oval_rdf.read.events.assembling import IncompleteEventError
 from oval_rdf.run.chunks import ChunkResult, Hints, keep_early_uses
 from oval_rdf.run.overflow import Overflow, pages_of
 
@@ -22,16 +20,13 @@ _DIGEST_RANGE = 2**128
 
 class Merger:
     def __init__(self, program: Program) -> None:
-        self._program = program
-        self._overflow = Overflow(program.tuning.bytes_undecided)
+        self.program = program
+        self.overflow = Overflow(program.tuning.bytes_undecided)
         self._enough: dict[Subject, int] = {}
         self.total = ChunkResult(Judgement(program.listed))  # but for what is in the overflow
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._overflow.close()
+    def close(self) -> None:
+        self.overflow.close()
 
     @property
     def events(self) -> int:
@@ -46,59 +41,43 @@ class Merger:
         total.has_minted |= result.has_minted
         if len(total.warnings) < _WARNINGS_KEPT:
             total.warnings = list(dict.fromkeys(total.warnings + result.warnings))
-        self._overflow.add_pages(result.undecided)
-        self._overflow.add_early_uses(result.early_uses)
-        self._overflow.add_subjects(result.subjects)
+        self.overflow.add(result.undecided, result.early_uses, result.subjects)
         for subject, tally in result.firsts.items():
             self._note_firsts(subject, tally)
 
     def _note_firsts(self, subject: Subject, tally: Tally) -> None:
-        needed = self._program.rules.quota(subject.rule) if subject.topic == "candidate" else self._program.listed
+        needed = self.program.rules.quota(subject.rule) if subject.topic == "candidate" else self.program.listed
         if needed is not None and subject not in self._enough:
             add(self.total.firsts, subject, tally)
             if self.total.firsts[subject].events >= needed:
                 self._enough[subject] = self.total.firsts[subject].last
 
     def hints(self) -> Hints:
-        if not self._program.tuning.shortcuts:
+        if not self.program.tuning.shortcuts:
             return Hints()
-        rules, tallies = self._program.rules, self.total.judgement.tallies
+        rules, tallies = self.program.rules, self.total.judgement.tallies
         duties = {each: tallies[each] for each in tallies if each.topic == "match" and rules[each.rule].role == "duty"}
         return Hints(duties, dict(self._enough))
 
-    def check_subjects(self) -> None:
-        """Raises IncompleteEventError if two chunks speak of one subject."""
-        if self._overflow.repeats_a_subject():
-            raise IncompleteEventError("several chunks speak of one event")
-
-    def undecided(self) -> Iterator[MatchedEvent]:
-        """In counting order."""
-        return self._overflow.events()
-
     def result(self) -> ChunkResult:
         """All of it as the result of one chunk, for a worker that has read a whole file."""
-        return replace(
-            self.total,
-            undecided=pages_of(self.undecided()),
-            early_uses=list(self._overflow.early_uses()),
-            subjects=b"".join(self._overflow.subjects()),
-        )
+        undecided, subjects = list(pages_of(self.overflow.events())), b"".join(self.overflow.subjects())
+        return replace(self.total, undecided=undecided, subjects=subjects, early_uses=list(self.overflow.early_uses()))
 
     def judgement(self, undecided: Iterable[MatchedEvent], earlier: Tallies) -> Judgement:
         """Judges the undecided events, which come in counting order, and then every early use. It can be done once."""
-        rules, events = self._program.rules, iter(undecided)
+        rules, events = self.program.rules, iter(undecided)
         in_order: dict[Subject, Tally] = {}
-        while some := list(islice(events, self._program.tuning.chunk_events)):
-            matches, result = Matches.of(some), ChunkResult(Judgement(self._program.listed))
+        while some := list(islice(events, self.program.tuning.chunk_events)):
+            matches, result = Matches.of(some), ChunkResult(Judgement(self.program.listed))
             result.judgement.supplied = supplied_by(rules, [event.record for event in some])
-            uses = Judge(rules, matches, result.judgement).judge_matches(
-                lambda each: events_in(each, earlier, in_order)
-            )
+            judge = Judge(rules, matches, result.judgement)
+            uses = judge.judge_matches(lambda each: events_in(each, earlier, in_order))
             keep_early_uses(rules, matches, uses, self.hints(), result)
             for subject, tally in result.judgement.tallies.items():
                 add(in_order, subject, tally)
             self.add(result)
-        for pickled in self._overflow.early_uses():
+        for pickled in self.overflow.early_uses():
             early: Matches = pickle.loads(pickled)
             by_permission = {match.rule: found for match, found in early.found.items()}
             Judge(rules, early, self.total.judgement).judge_uses(by_permission, earlier)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from oval_rdf.model.errors import OvalError
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import MatchedEvent, matched_order
+from oval_rdf.read.events.assembling import IncompleteEventError
 
 _PAGE_EVENTS = 2000
 _MERGED_AT_ONCE = 32
@@ -28,11 +29,7 @@ class Page(NamedTuple):
     content: bytes
 
 
-def pages_of(events: Iterable[MatchedEvent]) -> list[Page]:
-    return list(_pages(iter(events)))
-
-
-def _pages(events: Iterator[MatchedEvent]) -> Iterator[Page]:
+def pages_of(events: Iterator[MatchedEvent]) -> Iterator[Page]:
     while some := list(islice(events, _PAGE_EVENTS)):
         plain = [(tuple(record), matches) for record, matches in some]  # a named tuple is slow to pickle
         yield Page(matched_order(some[0]), matched_order(some[-1]), pickle.dumps(plain))
@@ -42,9 +39,7 @@ def subject_hashes(subjects: list[str]) -> bytes:
     return b"".join([blake2b(subject.encode(), digest_size=_HASH_BYTES).digest() for subject in subjects])
 
 
-class _Place(NamedTuple):
-    offset: int
-    length: int
+_Place = tuple[int, int]  # an offset in the file, and a length
 
 
 class _Run(NamedTuple):
@@ -68,22 +63,24 @@ class Overflow:
 
     def _write(self, content: bytes) -> _Place:
         try:
-            return _Place(self._file.seek(0, 2), self._file.write(content))
+            return self._file.seek(0, 2), self._file.write(content)
         except OSError as error:
             raise OvalError(f"cannot keep intermediate results in the temporary directory: {error}") from None
 
     def _read(self, place: _Place) -> bytes:
-        self._file.seek(place.offset)
-        return self._file.read(place.length)
-
-    def add_early_uses(self, pickled: Iterable[bytes]) -> None:
-        self._early_uses += map(self._write, pickled)
+        offset, length = place
+        self._file.seek(offset)
+        return self._file.read(length)
 
     def early_uses(self) -> Iterator[bytes]:
         return map(self._read, self._early_uses)
 
-    def add_pages(self, pages: Iterable[Page]) -> None:
-        """A log in order of time makes few runs, however long it is."""
+    def add(self, pages: Iterable[Page], early_uses: Iterable[bytes], hashes: bytes) -> None:
+        self._early_uses += map(self._write, early_uses)
+        self._hashes.frombytes(hashes)
+        if len(self._hashes) * _HASH_BYTES * 8 > self._bytes_in_memory:
+            self._file_subjects()
+        # A log in order of time makes few runs, however long it is.
         for page in pages:
             fitting = (at for at, run in enumerate(self._runs) if run.last <= page.first)
             at = max(fitting, default=None)
@@ -95,7 +92,7 @@ class Overflow:
         """In counting order."""
         while len(self._runs) > _MERGED_AT_ONCE:
             merged, places = self._merged(self._runs[:_MERGED_AT_ONCE]), []
-            for page in _pages(merged):
+            for page in pages_of(merged):
                 places.append(self._write(page.content))
             self._runs = [*self._runs[_MERGED_AT_ONCE:], _Run(page.last, places)]
         return self._merged(self._runs)
@@ -105,11 +102,6 @@ class Overflow:
 
     def _unpacked(self, place: _Place) -> list[MatchedEvent]:
         return [MatchedEvent(Record._make(record), matches) for record, matches in pickle.loads(self._read(place))]
-
-    def add_subjects(self, hashes: bytes) -> None:
-        self._hashes.frombytes(hashes)
-        if len(self._hashes) * _HASH_BYTES * 8 > self._bytes_in_memory:
-            self._file_subjects()
 
     def _file_subjects(self) -> None:
         hashes, self._hashes = array("Q", sorted(self._hashes)), array("Q")
@@ -126,5 +118,6 @@ class Overflow:
         for places in self._buckets.values():
             yield b"".join(map(self._read, places))
 
-    def repeats_a_subject(self) -> bool:
-        return any(len(set(memoryview(hashes).cast("Q"))) * _HASH_BYTES < len(hashes) for hashes in self.subjects())
+    def check_subjects(self) -> None:
+        if any(len(set(memoryview(hashes).cast("Q"))) * _HASH_BYTES < len(hashes) for hashes in self.subjects()):
+            raise IncompleteEventError("several chunks speak of one event")

@@ -25,21 +25,15 @@ _CHUNKS_WORTH_A_POOL = 4
 _worker_program: Program
 
 
-def judge_chunks(
-    program: Program, chunks: Iterator[Chunk], window: Window | None, merger: Merger, jobs: int | None
-) -> Iterator[ChunkResult]:
-    """The merger, to which the caller adds each result, gives hints for the next chunks."""
+def judge_chunks(chunks: Iterator[Chunk], window: Window | None, merger: Merger, jobs: int | None) -> Iterator[int]:
+    """Adds each result to the merger, which gives hints for the next chunks. Yields how many events it has by then."""
     first = list(islice(chunks, _CHUNKS_WORTH_A_POOL))
     workers = 1 if len(first) < _CHUNKS_WORTH_A_POOL else jobs or _usable_cores()
-    every = chain(_drained(first), chunks)
-    if workers == 1:
-        return (judge_chunk(program, chunk, window, merger.hints()) for chunk in every)
-    return _in_pool(program, every, window, merger, workers)
-
-
-def _drained(chunks: list[Chunk]) -> Iterator[Chunk]:
-    while chunks:
-        yield chunks.pop(0)
+    every = chain((first.pop(0) for _ in range(len(first))), chunks)  # so that each is freed once it is judged
+    here = (judge_chunk(merger.program, chunk, window, merger.hints()) for chunk in every)
+    for result in here if workers == 1 else _in_pool(every, window, merger, workers):
+        merger.add(result)
+        yield merger.events
 
 
 def _usable_cores() -> int:
@@ -51,10 +45,8 @@ def _usable_cores() -> int:
     return 1 if multiprocessing.current_process().daemon else min(int(cpu_count()), 8)
 
 
-def _in_pool(
-    program: Program, chunks: Iterator[Chunk], window: Window | None, merger: Merger, workers: int
-) -> Iterator[ChunkResult]:
-    pool = _new_pool(program, workers)
+def _in_pool(chunks: Iterator[Chunk], window: Window | None, merger: Merger, workers: int) -> Iterator[ChunkResult]:
+    pool = _new_pool(merger.program, workers)
     running: deque[Any] = deque()
     starting = True
     try:

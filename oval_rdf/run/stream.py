@@ -5,8 +5,8 @@ from heapq import merge
 from math import inf
 
 from oval_rdf.ledger.history import History, older_than
-from oval_rdf.ledger.judgement import Violation
-from oval_rdf.ledger.state import State, empty_state, extended
+from oval_rdf.ledger.judgement import Judgement, Violation
+from oval_rdf.ledger.state import State, extended, state_of
 from oval_rdf.ledger.trial import Trial
 from oval_rdf.match.program import Program
 from oval_rdf.model.batch import next_copy
@@ -28,13 +28,11 @@ class Stream:
         self.last_batch = ""
         self.notes: tuple[str, ...] = ()  # warnings from reading events
         self.cursors: dict[str, str] = {}  # how far each followed source has been read
-        self.reopen(empty_state(program.rules, program.listed), [], None)
+        self.reopen(state_of(program.rules, Judgement(program.listed)), [], None)
 
     def reopen(self, closed: State, window: list[MatchedEvent], start: int | None) -> None:
-        program = self.program
-        self.history = History(
-            program.rules, closed, sorted(window, key=matched_order), shortcuts=program.tuning.shortcuts
-        )
+        program, ordered = self.program, sorted(window, key=matched_order)
+        self.history = History(program.rules, closed, ordered, shortcuts=program.tuning.shortcuts)
         self.start = start  # of the window
         self._by_id = {event.record.id: event.record for event in window}
 
@@ -55,7 +53,7 @@ class Stream:
         if batch.oldest is None or batch.events is None or digest == self.last_batch:
             return
         self.refuse_if_late(batch.oldest)
-        start, fresh = self._start_after(batch.events.last, window), self.unseen(merger.undecided())
+        start, fresh = self._start_after(batch.events.last, window), self.unseen(merger.overflow.events())
         if batch.judgement.events or merger.events > self.program.tuning.chunk_events:
             history, staying = self.history, list[MatchedEvent]()
             closing = older_than(history.window, start)

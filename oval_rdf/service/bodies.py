@@ -7,12 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Document
 from oval_rdf.api.options import Checked, Options, checked
+from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, Reasoning
 from oval_rdf.read.syntax.json_text import as_list, dumps
 
-Text = Annotated[
-    str | dict[str, Any] | list[dict[str, Any]],
-    Field(description="The document as text in any syntax that the command line reads, or as JSON."),
-]
+_AS_TEXT = "The document as text in any syntax that the command line reads, or as JSON."
+Text = Annotated[str | dict[str, Any] | list[dict[str, Any]], Field(description=_AS_TEXT)]
 
 
 class Strict(BaseModel):
@@ -22,20 +21,18 @@ class Strict(BaseModel):
 class Choices(Strict):
     """The command line's options of these names."""
 
-    reasoning: Literal["none", "basic", "owl-rl"] = "basic"
-    behaviour: Literal["closed", "open"] = "closed"
-    duties: Literal["before", "unless-violated"] = "before"
+    reasoning: Reasoning = "basic"
+    behaviour: Behaviour = "closed"
+    duties: Duties = "before"
     permit_duties: bool = False
     fail_closed: bool = False
     at: str | None = None
     agreed_at: str | None = None
     max_violations: Annotated[int, Field(ge=0)] | Literal["all"] = 1000
-    pods: list[str] = Field(
-        default=[], description="Origins at which a rule on a container covers all under it. Never opened."
-    )
+    pods: list[str] = Field(default=[], description="Origins whose containers cover all under them. Never opened.")
     columns: dict[str, str] = {}
-    date_order: Literal["dmy", "mdy"] | None = None
-    decimal_mark: Literal[".", ","] | None = None
+    date_order: DateOrder | None = None
+    decimal_mark: DecimalMark | None = None
 
 
 class Background(Strict):
@@ -71,9 +68,7 @@ class ValidateBody(Background):
 
 
 class MonitorBody(PolicyBody):
-    lateness: str | None = Field(
-        default=None, description="How long before the newest event others may still arrive: PT5M."
-    )
+    lateness: str | None = Field(default=None, description="How long before the newest event others may arrive: PT5M.")
 
 
 def with_documents_as_text(body: Any) -> Any:

@@ -61,9 +61,8 @@ class Guard:
                 await self._app(scope, _replaying(body, receive), send_with_headers)
         finally:
             route = getattr(scope.get("route"), "path", "other")
-            self._metrics.requests.labels(
-                scope["method"] if scope["method"] in _METHODS else "other", route, status
-            ).inc()
+            method = scope["method"] if scope["method"] in _METHODS else "other"
+            self._metrics.requests.labels(method, route, status).inc()
             self._metrics.seconds.labels(route).observe(time.perf_counter() - started)
 
     def _refusal(self, scope: Scope) -> Response | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Coroutine, Mapping
 from http import HTTPStatus
 from typing import Any
 
-from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.datastructures import MutableHeaders
@@ -16,15 +16,8 @@ from starlette.types import Message
 from oval_rdf.model.errors import LateEventError, OvalError, StateError
 from oval_rdf.read.syntax.json_text import dumps, parse_json
 from oval_rdf.service.bodies import with_documents_as_text
+from oval_rdf.web import MEDIA_TYPES
 
-MEDIA_TYPES = {
-    "json": "application/json",
-    "turtle": "text/turtle",
-    "json-ld": "application/ld+json",
-    "nt": "application/n-triples",
-    "html": "text/html",
-    "text": "text/plain",
-}
 REPORTS = tuple(MEDIA_TYPES)
 GRAPHS = ("turtle", "json-ld", "nt")
 
@@ -60,6 +53,9 @@ async def refuse_unknown_parameters(request: Request) -> None:
             raise HTTPException(422, f"there is no query parameter {min(unknown)!r}; this route takes {takes}")
 
 
+CHECKS = [Depends(refuse_unknown_parameters)]
+
+
 class JsonRoute(APIRoute):
     """Reads the body as JSON whatever its Content-Type says, and as exactly as a file is read."""
 
@@ -81,18 +77,14 @@ class JsonRoute(APIRoute):
 
 def documented(formats: tuple[str, ...]) -> dict[int | str, dict[str, object]]:
     """For OpenAPI."""
-    problem_details: dict[str, object] = {
-        "description": "Problem details.",
-        "content": {"application/problem+json": {}},
-    }
-    return {200: {"content": {MEDIA_TYPES[format]: {} for format in formats}}, "4XX": problem_details}
+    problem_details: dict[str, Any] = {"description": "Problem details.", "content": {"application/problem+json": {}}}
+    success: dict[str, Any] = {"content": {MEDIA_TYPES[format]: {} for format in formats}}
+    return {200: success, "4XX": problem_details} if formats else {"4XX": problem_details}
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
-    content = json.dumps(
-        {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
-    )
-    return Response(content, status, headers, "application/problem+json")
+    details = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    return Response(json.dumps(details), status, headers, "application/problem+json")
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:
@@ -103,9 +95,8 @@ def answer_errors_as_problems(app: FastAPI) -> None:
             faults = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()[:5])
             return problem(422, "; ".join(faults))
         if isinstance(error, OvalError):
-            return problem(
-                409 if isinstance(error, LateEventError) else 500 if isinstance(error, StateError) else 422, str(error)
-            )
+            status = 409 if isinstance(error, LateEventError) else 500 if isinstance(error, StateError) else 422
+            return problem(status, str(error))
         return problem(500, "a bug in oval-rdf; the service's log has the details")
 
     for kind in (AnyHTTPException, RequestValidationError, OvalError, Exception):

@@ -44,13 +44,13 @@ def compile_policy(body: PolicyBody) -> str:
     return json.dumps({"files": compiled.folder_files(), "warnings": compiled.warnings}, indent=2)
 
 
+def try_compiling(definition: str) -> None:
+    _compiled(definition)
+
+
 @lru_cache(maxsize=8)
 def _compiled(definition: str) -> Compiled:
     return MonitorBody.model_validate_json(definition).compiled()
-
-
-def try_compiling(definition: str) -> None:
-    _compiled(definition)
 
 
 def match_batch(definition: str, source: Source) -> ChunkResult:
@@ -59,5 +59,5 @@ def match_batch(definition: str, source: Source) -> ChunkResult:
 
 def matched(compiled: Compiled, source: Source) -> ChunkResult:
     """With every event undecided, since only the monitor knows its window."""
-    with compiled.merged(Log([source], compiled.options.reading), Window(0, up_to=inf)) as merger:
+    with compiled.merged(Log([source], compiled.options.reading), Window(0, up_to=inf), None) as merger:
         return merger.result()

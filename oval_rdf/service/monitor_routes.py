@@ -3,14 +3,16 @@
 import asyncio
 import json
 import re
+from dataclasses import asdict
 from functools import partial
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Header, HTTPException, Path, Request, Response
+from fastapi import APIRouter, Header, HTTPException, Path, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 
 from oval_rdf.api.options import checked, moment
+from oval_rdf.model.result import Reason
 from oval_rdf.model.terms import digest
 from oval_rdf.read.syntax.json_text import dumps, parse_json
 from oval_rdf.read.syntax.sources import Source
@@ -18,7 +20,7 @@ from oval_rdf.report.formats import rendered
 from oval_rdf.service import jobs
 from oval_rdf.service.bodies import MonitorBody, with_documents_as_text
 from oval_rdf.service.guard import Metrics
-from oval_rdf.service.http import GRAPHS, REPORTS, answer, documented, negotiated, refuse_unknown_parameters
+from oval_rdf.service.http import CHECKS, GRAPHS, REPORTS, answer, documented, negotiated
 from oval_rdf.service.monitors import Hosted, Monitors
 from oval_rdf.service.workers import Workers
 from oval_rdf.write.graphs import serialized
@@ -28,19 +30,21 @@ Key = Annotated[str | None, Header(alias="Idempotency-Key", description="A post 
 
 _SMALL_BODY = 8192  # reading it takes less time than handing it to a worker
 _LARGEST_REQUEST = 2**18
-_REPLAYED = {
-    "kind": "permitted",
-    "rule": None,
-    "message": "the request was permitted and recorded under this key before.",
-}
+_REPLAYED = Reason(kind="permitted", rule=None, message="the request was permitted and recorded under this key before.")
 
 
 def _raw_body(description: str, *media_types: str) -> dict[str, Any]:
-    content = {
-        media_type: {"schema": {"type": "object" if media_type.endswith(("/json", "+json")) else "string"}}
-        for media_type in ("text/turtle", "application/ld+json", *media_types)
-    }
+    content = {}
+    for media_type in ("text/turtle", "application/ld+json", *media_types):
+        content[media_type] = {"schema": {"type": "object" if media_type.endswith(("/json", "+json")) else "string"}}
     return {"requestBody": {"required": True, "description": description, "content": content}}
+
+
+_POLICY = "The policy; or, as application/json, an object with policy, knowledge, options and lateness."
+_POLICY_BODY = _raw_body(_POLICY, "application/json")
+_EVENTS_BODY = _raw_body("A batch of events.", "text/csv", "application/json", "application/x-ndjson")
+_REQUEST_BODY = _raw_body("The access request.", "application/json")
+_EXISTS: dict[int | str, Any] = {200: {"description": "It exists already, with this policy and these options."}}
 
 
 async def _source(request: Request, name: str, key: str | None = None) -> Source:
@@ -79,12 +83,7 @@ def _definition(data: bytes) -> str:
 
 
 def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> APIRouter:
-    router = APIRouter(
-        prefix="/monitors",
-        tags=["monitors"],
-        dependencies=[Depends(refuse_unknown_parameters)],
-        responses={"4XX": documented(())["4XX"]},
-    )
+    router = APIRouter(prefix="/monitors", tags=["monitors"], dependencies=CHECKS, responses=documented(()))
 
     async def hosted(name: str) -> Hosted:
         return monitors.loaded[name] if name in monitors.loaded else await asyncio.to_thread(monitors.get, name)
@@ -93,15 +92,7 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
     async def list_monitors() -> list[str]:
         return await asyncio.to_thread(monitors.names)
 
-    @router.put(
-        "/{name}",
-        status_code=201,
-        responses={200: {"description": "It exists already, with this policy and these options."}},
-        openapi_extra=_raw_body(
-            "The policy; or, as application/json, an object with policy, knowledge, options and lateness.",
-            "application/json",
-        ),
-    )
+    @router.put("/{name}", status_code=201, responses=_EXISTS, openapi_extra=_POLICY_BODY)
     async def put_monitor(name: Name, request: Request) -> Response:
         """Start a monitor. Putting the same again changes nothing."""
         definition = await asyncio.to_thread(_definition, await request.body())
@@ -121,11 +112,7 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
         monitor = monitors.loaded.get(name)
         await (monitor.do(partial(monitors.delete, name)) if monitor else asyncio.to_thread(monitors.delete, name))
 
-    @router.post(
-        "/{name}/events",
-        responses=documented(REPORTS),
-        openapi_extra=_raw_body("A batch of events.", "text/csv", "application/json", "application/x-ndjson"),
-    )
+    @router.post("/{name}/events", responses=documented(REPORTS), openapi_extra=_EVENTS_BODY)
     async def post_events(name: Name, request: Request, key: Key = None) -> Response:
         """Take a batch, whole or not at all, and give the result so far. 409: an event is older than the window."""
         format, monitor, source = negotiated(request), await hosted(name), await _source(request, "events", key)
@@ -136,11 +123,7 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
         verdict = await monitor.do(partial(monitor.feed, batch, key), writes=True)
         return answer(await asyncio.to_thread(rendered, verdict, format), format)
 
-    @router.post(
-        "/{name}/decide",
-        responses=documented(REPORTS),
-        openapi_extra=_raw_body("The access request.", "application/json"),
-    )
+    @router.post("/{name}/decide", responses=documented(REPORTS), openapi_extra=_REQUEST_BODY)
     async def decide(
         name: Name,
         request: Request,
@@ -156,19 +139,12 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
         if misplaced := re.search(rb'[{,]\s*"(record|strict_history)"\s*:\s*true', source.data):
             raise HTTPException(422, f"give {misplaced[1].decode()} as a query parameter, not within the request")
         clock, tracker = moment(at, "at"), monitor.tracker
-        asked = (
-            tracker.request(source)
-            if len(source.data) <= _SMALL_BODY
-            else await asyncio.to_thread(tracker.request, source)
-        )
-        if record:
-            explained = await monitor.do(
-                partial(monitor.record, asked, clock, key, strict_history=strict_history), writes=True
-            )
-        else:
-            explained = await monitor.do(partial(tracker.decide, asked, clock, strict_history=strict_history))
+        is_small = len(source.data) <= _SMALL_BODY
+        asked = tracker.request(source) if is_small else await asyncio.to_thread(tracker.request, source)
+        work = partial(monitor.record, key=key) if record else tracker.decide
+        explained = await monitor.do(partial(work, asked, clock, strict_history=strict_history), writes=record)
         if explained is None:
-            return answer(json.dumps({"decision": "permit", "reasons": [_REPLAYED], "warnings": []}), "json")
+            return answer(json.dumps({"decision": "permit", "reasons": [asdict(_REPLAYED)], "warnings": []}), "json")
         metrics.decisions.labels("permit" if explained.permitted else "deny").inc()
         if format in ("json", "text"):
             return answer(rendered(explained, format), format)
@@ -183,9 +159,8 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
     @router.get("/{name}/state", responses=documented(GRAPHS))
     async def get_state(name: Name, request: Request) -> Response:
         format, monitor = negotiated(request, GRAPHS), await hosted(name)
-        return answer(
-            await asyncio.to_thread(serialized, await monitor.do(monitor.tracker.state_graph), format), format
-        )
+        graph = await monitor.do(monitor.tracker.state_graph)
+        return answer(await asyncio.to_thread(serialized, graph, format), format)
 
     @router.get("/{name}/decisions", responses=documented(("nt", "turtle")))
     async def get_decisions(name: Name, request: Request) -> Response:

@@ -7,7 +7,7 @@ import secrets
 import shutil
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -20,8 +20,7 @@ from oval_rdf.model.errors import InputError, LateEventError, StateError
 from oval_rdf.model.event import Record
 from oval_rdf.model.terms import digest
 from oval_rdf.read.events.requests import Request
-from oval_rdf.report.decision import ExplainedDecision
-from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
 from oval_rdf.run.chunks import ChunkResult
 from oval_rdf.run.merger import Merger
 from oval_rdf.run.stream import Stream
@@ -84,9 +83,9 @@ class Hosted:
         with self.tracker.writing() if writes else nullcontext() as stream:
             for task in tasks:
                 try:
-                    outcomes.append(
-                        HTTPException(404, "the monitor has been deleted") if self.is_deleted else task.work()
-                    )
+                    if self.is_deleted:
+                        raise HTTPException(404, "the monitor has been deleted")
+                    outcomes.append(task.work())
                 except (InputError, LateEventError, HTTPException) as error:
                     outcomes.append(error)
             if stream and self._unlogged:
@@ -120,7 +119,7 @@ class Hosted:
 
     def feed(self, batch: ChunkResult, key: str | None) -> ExplainedVerdict:
         content = f"{batch.digest:032x}"
-        with self.tracker.writing() as stream, Merger(stream.program) as merger:
+        with self.tracker.writing() as stream, closing(Merger(stream.program)) as merger:
             if not _was_taken(stream, key or content, content):
                 if key and batch.has_minted:
                     stream.last_batch = ""  # under a new key, events without IRIs are new even if they are equal
@@ -130,7 +129,7 @@ class Hosted:
             return self.tracker.verdict()
 
     def record(
-        self, request: Request, at: int | None, key: str | None, *, strict_history: bool
+        self, request: Request, at: int | None, *, key: str | None, strict_history: bool
     ) -> ExplainedDecision | None:
         """None if a request with this key has been permitted and recorded before."""
         content = "\n".join(record.content for record in request.events) + ("" if at is None else f"\n{at}")

@@ -28,15 +28,12 @@ class StateFile:
         real = self.path.resolve()
         if not real.parent.is_dir():
             raise StateError(f"{self.path}: cannot be saved: its directory does not exist")
-        lock = FileLock(real.with_name(f".{real.name}.lock"))
         try:
-            lock.acquire(poll_interval=0.005)
+            held = FileLock(real.with_name(f".{real.name}.lock")).acquire(poll_interval=0.005)
         except OSError as error:
             raise StateError(f"{self.path}: cannot be locked: {error.strerror or error}") from None
-        try:
+        with held:
             yield
-        finally:
-            lock.release()
 
     def content(self) -> bytes | None:
         try:
@@ -47,11 +44,10 @@ class StateFile:
             raise StateError(f"{self.path}: cannot be read: {error.strerror}") from None
 
     def graph(self, content: bytes) -> Graph:
-        media_type = {"jsonld": "application/ld+json", "rdfxml": "application/rdf+xml"}.get(sniff(content[:4096]))
+        types = {"jsonld": "application/ld+json", "rdfxml": "application/rdf+xml"}
+        source = Source(str(self.path), data=content, media_type=types.get(sniff(content[:4096]), "text/turtle"))
         try:
-            return read_graph(
-                Source(str(self.path), data=content, media_type=media_type or "text/turtle"), ReadOptions()
-            )
+            return read_graph(source, ReadOptions())
         except InputError as error:
             raise StateError(f"the state is damaged: {error}. Restore it, or start a new one") from None
 

@@ -5,39 +5,21 @@ from collections.abc import Iterable, Iterator
 from oval_rdf.match.program import Program
 from oval_rdf.model.canonical import policy_fingerprint, unordered_digest
 from oval_rdf.model.knowledge import HIERARCHY_PREDICATES, Knowledge
-from oval_rdf.model.terms import LDP, ODRL, RDF
-from oval_rdf.read.policy.knowledge import CURRENT_TIME, action_map, odrl_statements
+from oval_rdf.model.terms import LDP, ODRL, OWL, RDF, RDFS
+from oval_rdf.read.policy.knowledge import CURRENT_TIME, built_in
 
 PARTS = ("policy", "knowledge", "options", "edited queries")
-_OWL = "http://www.w3.org/2002/07/owl#"
-_SCHEMA = (
-    _OWL,
-    "http://www.w3.org/2000/01/rdf-schema#sub",
-    "http://www.w3.org/2000/01/rdf-schema#domain",
-    "http://www.w3.org/2000/01/rdf-schema#range",
-)
+_OPTIONS = ("reasoning", "behaviour", "duties", "permit_duties", "fail_closed")
+_SCHEMA = (OWL, RDFS + "sub", RDFS + "domain", RDFS + "range")
 
 
 def fingerprint(program: Program, stated: Knowledge, background: Knowledge) -> str:
     """A hash for each of PARTS. `stated` is all knowledge before any closure; `background` that of its own files."""
     semantics = program.semantics
-    options = (
-        f"reasoning={semantics.reasoning}",
-        f"behaviour={semantics.behaviour}",
-        f"duties={semantics.duties}",
-        f"permit-duties={semantics.permit_duties}",
-        f"fail-closed={semantics.fail_closed}",
-    )
+    options = (f"{name.replace('_', '-')}={getattr(semantics, name)}" for name in _OPTIONS)
     edits = (f"{program.rules[number].key} {edit.text}" for number, edit in program.edits.queries.items())
-    knowledge = _knowledge(program, stated, background)
-    return "-".join(
-        (
-            policy_fingerprint(program.policies),
-            unordered_digest(knowledge),
-            unordered_digest(options),
-            unordered_digest(edits),
-        )
-    )
+    others = map(unordered_digest, (_knowledge(program, stated, background), options, edits))
+    return "-".join((policy_fingerprint(program.policies), *others))
 
 
 def _knowledge(program: Program, stated: Knowledge, background: Knowledge) -> Iterator[str]:
@@ -52,25 +34,17 @@ def _knowledge(program: Program, stated: Knowledge, background: Knowledge) -> It
         yield from _statements(background, background.statements)
     yield from (f"violated {program.rules[duty].id}" for duty in program.rules.blocked)
     assets = {asset for rule in program.rules for asset in rule.assets}
-    yield from (
-        f"container {each}" for asset in assets for each in program.setting.knowledge.containers("asset", asset)
-    )
+    yield from (f"container {each}" for asset in assets for each in program.knowledge.containers("asset", asset))
 
 
 def _statements(knowledge: Knowledge, predicates: Iterable[str]) -> Iterator[str]:
-    built_in = {
-        (subject.value, predicate, value.value) for subject, predicate, value in odrl_statements() + action_map()
-    }
+    ours = {(s.value, p, o.value) for s, p, o in built_in("odrl-terms") + built_in("action-map")}
     for predicate in predicates:
-        for subject, values in knowledge.about(predicate).items():
-            for value in values:
-                # These say nothing new: what a pod's container lists, and the ODRL type that a syntax may add.
-                is_listing = (
-                    predicate == LDP + "contains" and subject.endswith("/") and value.lexical.startswith(subject)
-                )
-                is_typing = predicate == RDF + "type" and value.lexical.startswith((ODRL, LDP))
-                if not (
-                    is_listing or is_typing or subject == CURRENT_TIME or (subject, predicate, value.data) in built_in
-                ):
-                    shown = "_" if value.kind == "iri" and value.data.startswith("_:") else value.ntriples
-                    yield f"{'_' if subject.startswith('_:') else subject} {predicate} {shown}"
+        stated = [(term, value) for term, values in knowledge.about(predicate).items() for value in values]
+        for subject, value in stated:
+            # These say nothing new: what a pod's container lists, and the ODRL type that a syntax may add.
+            is_listing = predicate == LDP + "contains" and subject.endswith("/") and value.lexical.startswith(subject)
+            is_typing = predicate == RDF + "type" and value.lexical.startswith((ODRL, LDP))
+            if not (is_listing or is_typing or subject == CURRENT_TIME or (subject, predicate, value.data) in ours):
+                shown = "_" if value.kind == "iri" and value.data.startswith("_:") else value.ntriples
+                yield f"{'_' if subject.startswith('_:') else subject} {predicate} {shown}"

@@ -4,18 +4,14 @@ from pyoxigraph import Literal, NamedNode
 
 from oval_rdf.model.terms import MINTED, OVAL, XSD, digest
 from oval_rdf.model.values import Value, from_literal
-from oval_rdf.read.syntax.graph import Graph, Term
+from oval_rdf.read.syntax.graph import Graph, Term, value_in
 from oval_rdf.write.graphs import term_of
 
 VERSION = 1
 STATE = MINTED + "state"
 # rdflib rounds doubles, and times to microseconds, but leaves alone a datatype that it does not know.
 _UNROUNDED = {"number": OVAL + "exactDouble", "time": OVAL + "exactTime", "duration": OVAL + "exactDuration"}
-_STANDARD = {
-    OVAL + "exactDouble": XSD + "double",
-    OVAL + "exactTime": XSD + "dateTime",
-    OVAL + "exactDuration": XSD + "duration",
-}
+_STANDARD = {_UNROUNDED["number"]: "double", _UNROUNDED["time"]: "dateTime", _UNROUNDED["duration"]: "duration"}
 
 
 def exact(value: Value) -> Term:
@@ -26,14 +22,10 @@ def exact(value: Value) -> Term:
 
 def value_of(term: Term) -> Value:
     """Raises ValueError."""
-    if not isinstance(term, Literal):
-        return Value("iri", term.value)
-    datatype = term.datatype.value
-    return (
-        Value("text", term.value)
-        if datatype == XSD + "string"
-        else from_literal(term.value, _STANDARD.get(datatype, datatype))
-    )
+    datatype = term.datatype.value if isinstance(term, Literal) else None
+    if datatype in _STANDARD:
+        return from_literal(term.value, XSD + _STANDARD[datatype])
+    return Value("text", term.value) if datatype == XSD + "string" else value_in(term)
 
 
 def checksum(graph: Graph) -> str:

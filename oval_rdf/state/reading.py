@@ -5,7 +5,7 @@ from typing import Any
 from pyoxigraph import NamedNode
 
 from oval_rdf.ledger.judgement import NO_RULE, Judgement, Violation
-from oval_rdf.ledger.state import empty_state, extended
+from oval_rdf.ledger.state import state_of
 from oval_rdf.ledger.tallies import Subject
 from oval_rdf.match.matcher import match_each
 from oval_rdf.match.program import Program
@@ -54,9 +54,8 @@ class _Reader:
     def check(self, fingerprint: str) -> None:
         name = self._graph.name
         if (version := self._one(self._state, "formatVersion")) > VERSION:
-            raise StateError(
-                f"{name}: the state has format version {version}, from a newer oval-rdf; this one reads up to {VERSION}"
-            )
+            newer = f"from a newer oval-rdf; this one reads up to {VERSION}"
+            raise StateError(f"{name}: the state has format version {version}, {newer}")
         if self._one(self._state, "checksum") != checksum(self._graph):
             raise ValueError("its content does not match its checksum")
         saved = self._one(self._state, "fingerprint").split("-")
@@ -73,17 +72,12 @@ class _Reader:
         stream = Stream(program, int(self._one(state, "latenessSeconds") * SECOND) if lateness is None else lateness)
         stream.last_batch = self._optional(state, "lastBatch") or ""
         stream.notes = tuple(sorted(self._all(state, "warning")))
-        stream.cursors = {
-            self._one(node, "source"): self._one(node, "position") for node in self._nodes(state, "cursor")
-        }
-        start = self._optional(state, "windowStart")
-        closed = self._closed(NamedNode(self._one(state, "closed")))
-        closed.violations = [
-            each for each in map(self._violation, self._nodes(state, "violation")) if each.time < start
-        ]
-        stream.reopen(
-            extended(program.rules, empty_state(program.rules, program.listed), closed), self._window(), start
-        )
+        for node in self._nodes(state, "cursor"):
+            stream.cursors[self._one(node, "source")] = self._one(node, "position")
+        start, closed = self._optional(state, "windowStart"), self._closed(NamedNode(self._one(state, "closed")))
+        violations = map(self._violation, self._nodes(state, "violation"))
+        closed.violations = [each for each in violations if each.time < start]
+        stream.reopen(state_of(program.rules, closed), self._window(), start)
         return stream
 
     def _rule(self, node: Term) -> int:
@@ -93,59 +87,40 @@ class _Reader:
     def _tally(self, node: Term) -> Tally:
         return Tally(int(self._one(node, "eventCount")), self._one(node, "first"), self._one(node, "last"))
 
-    def _subject(self, node: Term) -> Subject:
-        return Subject(self._one(node, "topic"), self._rule(node), int(self._one(node, "atom")))
-
     def _closed(self, node: Term) -> Judgement:
+        events = self._tally(node) if self._one(node, "eventCount") else None
+        closed = Judgement(self._program.listed, events, int(self._one(node, "violationCount")))
+        for each in self._nodes(node, "tally"):
+            subject = Subject(self._one(each, "topic"), self._rule(each), int(self._one(each, "atom")))
+            closed.tallies[subject] = self._tally(each)
         supplied = (text.split(" ") for text in self._all(node, "supplied"))
-        return Judgement(
-            self._program.listed,
-            self._tally(node) if self._one(node, "eventCount") else None,
-            int(self._one(node, "violationCount")),
-            tallies={self._subject(each): self._tally(each) for each in self._nodes(node, "tally")},
-            supplied={("" if scope == "event" else scope, name, kind) for scope, name, kind in supplied},
-        )
+        closed.supplied = {("" if scope == "event" else scope, name, kind) for scope, name, kind in supplied}
+        return closed
 
     def _violation(self, node: Term) -> Violation:
         time, event, kind = self._one(node, "at"), self._one(node, "event"), self._one(node, "kind").removeprefix(OVAL)
-        worded = result.Violation(
-            kind=kind,
-            event=event,
-            rule=self._optional(node, "rule"),
-            message=self._one(node, "message"),
-            time=format_instant(time),
-            source=self._optional(node, "source"),
-        )
+        rule, source, message = self._optional(node, "rule"), self._optional(node, "source"), self._one(node, "message")
+        at = format_instant(time)
+        worded = result.Violation(kind=kind, event=event, rule=rule, message=message, time=at, source=source)
         return Violation(time, event, kind, self._rule(node), worded=worded)
 
     def _window(self) -> list[MatchedEvent]:
-        program, nodes = self._program, self._nodes(self._state, "window")
-        records = [self._record(node) for node in nodes]
-        edited = {
-            record.id: tuple(
-                Match(self._rule(hit), int(self._one(hit, "atom")), int(self._one(hit, "countRanges")))
-                for hit in self._nodes(node, "editedMatch")
-            )
-            for node, record in zip(nodes, records, strict=True)
-        }
-        generated = match_each(program, records, edits=False)
+        nodes = {self._record(node): node for node in self._nodes(self._state, "window")}
+        edited = {each.id: tuple(map(self._match, self._nodes(node, "editedMatch"))) for each, node in nodes.items()}
+        generated = match_each(self._program, list(nodes), edits=False)
         return [MatchedEvent(record, matches + edited.get(record.id, ())) for record, matches in generated]
+
+    def _match(self, node: Term) -> Match:
+        return Match(self._rule(node), int(self._one(node, "atom")), int(self._one(node, "countRanges")))
 
     def _record(self, node: Term) -> Record:
         features = tuple(
             feature(scope, name, value_of(term))
             for scope in (None, *SCOPES)
             for holder in self._nodes(node, f"{scope}Features" if scope else "features")
-            for name in self._graph.predicates(holder)
+            for name in self._graph.about(holder)
             for term in self._graph.objects(holder, name)
         )
         party, asset, place = (self._optional(node, name) for name in ("party", "asset", "source"))
-        return Record(
-            self._one(node, "at"),
-            self._one(node, "event"),
-            self._one(node, "action"),
-            party,
-            asset,
-            features,
-            place or "",
-        )
+        time, name, action = (self._one(node, name) for name in ("at", "event", "action"))
+        return Record(time, name, action, party, asset, features, place or "")

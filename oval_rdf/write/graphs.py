@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from pyoxigraph import Literal, NamedNode, RdfFormat, Triple, serialize
 
-from oval_rdf.model.terms import PREFIXES, RDF, XSD
+from oval_rdf.model.terms import OVAL, PREFIXES, RDF, REPORT, XSD
 from oval_rdf.model.values import Value
 from oval_rdf.read.syntax.graph import Graph, Term
 
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 RDF_FORMATS = {"turtle": RdfFormat.TURTLE, "json-ld": RdfFormat.JSON_LD, "nt": RdfFormat.N_TRIPLES}
 
 
-def text(content: str) -> Literal:
-    return Literal(content.encode(errors="replace").decode())
+def text(content: str | None) -> Literal | None:
+    return Literal(content.encode(errors="replace").decode()) if content else None
 
 
 def term_of(value: Value) -> Term:
@@ -27,6 +27,16 @@ def term_of(value: Value) -> Term:
 
 def instant(moment: int) -> Term:
     return term_of(Value("time", moment))
+
+
+def oval(**properties: object) -> dict[str, object]:
+    """Properties for `describe`, by their names in our vocabulary."""
+    return {OVAL + name: value for name, value in properties.items()}
+
+
+def report(**properties: object) -> dict[str, object]:
+    """The same, in the Compliance Report Model."""
+    return {REPORT + name: value for name, value in properties.items()}
 
 
 def describe(graph: Graph, subject: str, kind: str | None, properties: Mapping[str, object]) -> str:

@@ -13,8 +13,9 @@ from oval_rdf.api import compiled
 from oval_rdf.api.inputs import log_of
 from oval_rdf.api.options import checked
 from oval_rdf.api.tracker import Tracker
+from oval_rdf.model.batch import Batch
 from oval_rdf.model.options import ReadOptions
-from oval_rdf.report.verdict import ExplainedVerdict
+from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.run.follow.steps import Step, advance
 from tests.cases import START, cases, log_document, options_of, outcome, policy_document
 from tests.reference import instant, judge
@@ -120,7 +121,7 @@ def test_a_follower_tells_the_status_after_each_instant_although_it_gets_all_at_
     with tracker.writing() as stream:
         told = [
             each.status
-            for each in advance(stream, Step({}, records), "log", None)
+            for each in advance(stream, Step({}, Batch(records)), "log", None)
             if isinstance(each, ExplainedVerdict)
         ]
     assert told == [status for status, _ in groupby(expected)][1:]

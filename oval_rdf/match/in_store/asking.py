@@ -13,7 +13,6 @@ from oval_rdf.model.times import parse_instant
 from oval_rdf.model.values import Value
 from oval_rdf.read.syntax.graph import Term
 from oval_rdf.rewrite.conditions import ConditionWriter
-from oval_rdf.rewrite.standalone import EVERY_EVENT
 from oval_rdf.rewrite.templates import fill
 from oval_rdf.rewrite.terms import text
 
@@ -42,9 +41,6 @@ class Asker:
     def count(self, columns: str, pattern: str, *, anywhere: bool = False) -> int:
         return self._number(self._run("count", columns=columns, pattern=pattern, anywhere=anywhere), "row_count")
 
-    def count_events(self) -> int:
-        return self.count("?event", EVERY_EVENT)
-
     def some(self, columns: str, pattern: str, limit: int = 1, *, anywhere: bool = False) -> list[Solution]:
         """Examples. Where their absence matters, `count` says whether there are any."""
         return self._run("select", columns=columns, pattern=pattern, modifiers=f"LIMIT {limit}", anywhere=anywhere)
@@ -61,6 +57,9 @@ class Asker:
             raise self.incomplete(f"it counts {total} rows for a query, but gives {len(rows)}, or gives some twice")
         return rows
 
+    def found(self, pattern: str) -> list[Term]:
+        return [row["found"] for row in self.all("?found", pattern)]
+
     def tally(self, pattern: str) -> Tally | None:
         rows = self._run("tally", pattern=pattern)
         if not (events := self._number(rows, "event_count")):
@@ -73,11 +72,8 @@ class Asker:
             raise self.incomplete(f"it gave {term} as an event's time")
         return instant
 
-    def time(self, instant: int) -> str:
-        return self.writer.terms.value(Value("time", instant))
-
     def after(self, place: Place) -> str:
-        time = self.time(place[0])
+        time = self.writer.terms.value(Value("time", place[0]))
         return f"(?time > {time} || (?time = {time} && STR(?event) > {text(place[1])}))"
 
     def first_events(self, pattern: str, amount: int) -> Iterator[Place]:
@@ -101,9 +97,8 @@ class Asker:
 
     def _page(self, pattern: str, last: Place | None, window: str) -> list[Place]:
         rest = f"{pattern}\nFILTER {self.after(last)}" if last else pattern
-        rows = self._run(
-            "select", columns="?event ?time", pattern=rest, modifiers=f"ORDER BY ?time STR(?event) {window}"
-        )
+        order = f"ORDER BY ?time STR(?event) {window}"
+        rows = self._run("select", columns="?event ?time", pattern=rest, modifiers=order)
         if not rows or any("event" not in row for row in rows):
             raise self.incomplete("it lists fewer events than it counts")
         return [(self.instant(row.get("time")), row["event"].value) for row in rows]

@@ -13,9 +13,8 @@ from oval_rdf.model.matches import Match, Tally
 from oval_rdf.model.policy import SCOPES, Rule
 from oval_rdf.model.terms import OVAL
 from oval_rdf.model.times import LAST_MICROSECOND
-from oval_rdf.rewrite.atoms import atomic_rules
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, negated
-from oval_rdf.rewrite.patterns import PatternWriter, filter_test, told_apart
+from oval_rdf.rewrite.patterns import PatternWriter, atomic_rules, filter_test, told_apart
 from oval_rdf.rewrite.standalone import EVERY_EVENT, group, union
 from oval_rdf.rewrite.templates import fill
 
@@ -82,7 +81,7 @@ class Selections:
             return events
         # Stores round to microseconds, so "before one nanosecond later" has to be written as <=.
         sign, bound = ("<=", int(instant) - 1) if instant % 1000 == 1 else ("<", int(instant))
-        return events.where(f"?time {sign} {self._asker.time(bound)}")
+        return events.where(f"?time {sign} {self._asker.writer.terms.instant(bound)}")
 
     def numbered(self, events: Selection, candidates: Selection, first: int, last: int) -> Selection:
         """A stretch of the counting order ends at an event that the store can find."""

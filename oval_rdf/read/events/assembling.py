@@ -1,7 +1,7 @@
 """RDF statements, grouped by subject, to events in normal form."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pyoxigraph import NamedNode
@@ -16,9 +16,9 @@ from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.adapters import FOREIGN_MARKS, STAND_INS
 from oval_rdf.read.events.names import anonymous_record
-from oval_rdf.read.events.statements import PROPERTIES, Groups, Part, Says, feature_part, part_of, subject_key
+from oval_rdf.read.events.statements import PROPERTIES, Groups, Part, Says, feature_part, part_of
 from oval_rdf.read.events.values import reader_of, remarks_on
-from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.read.syntax.graph import Graph, value_in
 
 _READS_ALL = Vocabulary()
 _NIL = RDF + "nil"
@@ -31,12 +31,12 @@ class IncompleteEventError(InputError):
 def graph_groups(graph: Graph, vocabulary: Vocabulary) -> Groups:
     groups: Groups = {}
     for subject, predicate, term in graph:
-        groups.setdefault(subject_key(subject), []).append(part_of(predicate, term, vocabulary))
+        groups.setdefault(value_in(subject).data, []).append(part_of(predicate, term, vocabulary))
     return groups
 
 
 def graph_batch(graph: Graph, vocabulary: Vocabulary) -> Batch:
-    return Assembler(graph_groups(graph, vocabulary), graph.name, vocabulary).batch()
+    return Assembler(graph_groups(graph, vocabulary), lambda _: graph.name, vocabulary).batch()
 
 
 def _is_event(parts: list[Part]) -> bool:
@@ -49,10 +49,10 @@ def has_foreign_events(groups: Groups) -> bool:
 
 
 class Assembler:
-    def __init__(self, groups: Groups, name: str | dict[str, str], vocabulary: Vocabulary) -> None:
-        """`name` is the file's, or for each subject that of the file which it came from."""
+    def __init__(self, groups: Groups, file_of: Callable[[str], str], vocabulary: Vocabulary) -> None:
+        """`file_of` gives the name of the file that a subject came from."""
         self._groups = groups
-        self._name = name
+        self._file = file_of
         self._vocabulary = vocabulary
         self._copies: Counter[str] = Counter()
         self._warnings: dict[str, None] = {}
@@ -89,9 +89,9 @@ class Assembler:
         anonymous = subject[0] == "_"
         features = tuple(self._features(subject, None, parts, everything=anonymous))
         time, action, party, asset = self._properties(subject, parts)
-        if party is None or asset is None:
-            self._refuse_stand_ins(subject, parts, party, asset)
         record = Record(time, subject, action, party, asset, features)
+        if party is None or asset is None:
+            self._refuse_stand_ins(record, parts)
         return anonymous_record(record, self._copies, self._vocabulary) if anonymous else record
 
     def _properties(self, event: str, parts: list[Part]) -> list[Any]:
@@ -99,22 +99,19 @@ class Assembler:
         for says, holds, *_ in parts:
             if says < len(PROPERTIES):
                 if given[says] not in (None, holds):
-                    both = map(format_instant if says == Says.TIME else str, sorted((given[says], holds)))
-                    raise InputError(
-                        f"{self._place(event)} has more than one oval:{PROPERTIES[says]}: {' and '.join(both)}"
-                    )
+                    both = " and ".join(map(format_instant if says == Says.TIME else str, sorted((given[says], holds))))
+                    raise InputError(f"{self._place(event)} has more than one oval:{PROPERTIES[says]}: {both}")
                 given[says] = holds
         if given[0] is None or given[1] is None:
             raise IncompleteEventError(f"{self._place(event)} has no oval:{PROPERTIES[given.index(None)]}")
         return given
 
-    def _refuse_stand_ins(self, event: str, parts: list[Part], party: str | None, asset: str | None) -> None:
+    def _refuse_stand_ins(self, record: Record, parts: list[Part]) -> None:
         """Taken for a feature, an event's odrl:target would let it pass a prohibition on that target."""
         for part in parts:
-            if (scope := STAND_INS.get(part.name)) and (party if scope == "party" else asset) is None:
-                raise IncompleteEventError(
-                    f"{self._place(event)} has {part.name}, but no oval:{scope}; give it as that"
-                )
+            if (scope := STAND_INS.get(part.name)) and getattr(record, scope) is None:
+                place = self._place(record.id)
+                raise IncompleteEventError(f"{place} has {part.name}, but no oval:{scope}; give it as that")
 
     def _features(self, event: str, scope: Scope | None, parts: list[Part], *, everything: bool) -> Iterator[Feature]:
         for part in parts:
@@ -148,9 +145,8 @@ class Assembler:
         if node == _NIL and not any(value.kind == "iri" and value.data.startswith("_:") for value in values):
             return [each for value in values for each in self._reread(event, name, value)]
         if name in self._vocabulary.constraints:
-            raise IncompleteEventError(
-                f"{self._place(event)}: {name} is a blank node, but neither a list of values nor one with an rdf:value"
-            )
+            cause = "is a blank node, but neither a list of values nor one with an rdf:value"
+            raise IncompleteEventError(f"{self._place(event)}: {name} {cause}")
         if self._vocabulary.keep_all:
             self._warnings[f"{name} is left out where it is a blank node that holds no plain value"] = None
         return []
@@ -163,17 +159,12 @@ class Assembler:
         self._warnings.update(remarks_on(name, remarks))
         return values
 
-    def _file(self, subject: str) -> str:
-        return self._name if isinstance(self._name, str) else self._name[subject]
-
     def _place(self, subject: str) -> str:
         if subject[0] != "_":
             return f"{self._file(subject)}: the event {subject}"
-        known = sorted(
-            f"{PROPERTIES[part.says]} {format_instant(part.holds) if part.says == Says.TIME else part.holds}"
-            for part in self._groups.get(subject, ())
-            if part.says < len(PROPERTIES)
-        )
+        own = [part for part in self._groups.get(subject, ()) if part.says < len(PROPERTIES)]
+        shown = (format_instant(part.holds) if part.says == Says.TIME else part.holds for part in own)
+        known = sorted(f"{PROPERTIES[part.says]} {value}" for part, value in zip(own, shown, strict=True))
         return f"{self._file(subject)}: the event without an IRI" + (f" ({', '.join(known)})" if known else "")
 
 

@@ -1,8 +1,9 @@
 """Events as JSON: plain objects whose keys are read like a table's headers, alone, in a list, or one on each line."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, NamedTuple
 
 from oval_rdf.model.batch import Batch, by_column
@@ -22,17 +23,13 @@ from oval_rdf.read.events.spellings import event_time
 from oval_rdf.read.syntax.json_text import as_list, dumps, parse_json, scalar
 from oval_rdf.read.syntax.jsonld import read_json
 
+_LINKED_KEY = re.compile(f"@|oval:|{re.escape(OVAL)}")
 _GROUPS: dict[str, Scope | None] = {"features": None} | {f"{scope}features": scope for scope in SCOPES}
 
 
 def is_plain(document: Any) -> bool:
     """Whether it holds events as plain objects, rather than JSON-LD."""
-    return all(isinstance(each, dict) and _are_plain(tuple(each)) for each in as_list(document))
-
-
-@lru_cache(maxsize=256)
-def _are_plain(keys: tuple[str, ...]) -> bool:
-    return not any(key.startswith(("@", OVAL, "oval:")) for key in keys)
+    return all(isinstance(each, dict) and not any(map(_LINKED_KEY.match, each)) for each in as_list(document))
 
 
 class _Keys(NamedTuple):
@@ -57,7 +54,7 @@ class PlainEvents:
 
     def warnings(self) -> list[str]:
         name, roles, vocabulary = self._name, self._roles, self._vocabulary
-        unread = unread_warnings(name, list(roles), list(roles.values()), vocabulary) if roles else ()
+        unread = unread_warnings(name, roles.items(), vocabulary) if roles else ()
         return [*unread, *unknown_action_warnings(name, sorted(self._actions), vocabulary), *self._values.warnings]
 
     def _sorted_keys(self, given: tuple[str, ...]) -> _Keys:
@@ -117,11 +114,10 @@ def _words(event: dict[str, Any], name: str, keys: list[str]) -> str:
     return words.strip()
 
 
-def plain_batch(
-    document: Any, name: str, vocabulary: Vocabulary, options: ReadOptions, default_time: int | None = None
-) -> Batch:
+def plain_batch(document: Any, name: str, vocabulary: Vocabulary, options: ReadOptions, now: int | None) -> Batch:
+    """`now` stands in for a missing time."""
     reader, events = PlainEvents(name, vocabulary, options), enumerate(as_list(document), 1)
-    records = [reader.named(reader.record(event, f"{name}: event number {n}", default_time)) for n, event in events]
+    records = [reader.named(reader.record(event, f"{name}: event number {n}", now)) for n, event in events]
     return Batch(records, [record.id for record in records if not record.anonymous], reader.warnings())
 
 
@@ -148,9 +144,8 @@ def read_json_lines(
 
     def placed(index: int) -> Record:
         record, line = plain.named(records[index]), lines[index]
-        return record._replace(
-            id=row_id(record.id, label, line) if record.anonymous else record.id, place=f"{name} line {line}"
-        )
+        iri = row_id(record.id, label, line) if record.anonymous else record.id
+        return record._replace(id=iri, place=f"{name} line {line}")
 
     subjects = [record.id for record in records if record.id and not record.anonymous]
     return Batch(by_column(records, placed), subjects, list(dict.fromkeys(warnings + plain.warnings())))

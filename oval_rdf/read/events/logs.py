@@ -80,9 +80,7 @@ class Log:
         """All events at once. An event's triples may lie anywhere, and one that is given twice counts once."""
         groups: Groups = {}
         origin: dict[str, str] = {}
-        batches: list[Batch] = []
-        warnings: list[str] = []
-        subjects_by_name = []
+        batches, warnings, subjects_by_name = list[Batch](), list[str](), []
         for part in self.parts:
             if isinstance(part, Source) and part.syntax() == "jsonld":
                 part = self._json(part, vocabulary)
@@ -96,7 +94,7 @@ class Log:
                     groups.setdefault(subject, []).extend(statements)
                     origin.setdefault(subject, part.name)
                 subjects_by_name.append((part.name, list(found)))
-        assembler = Assembler(groups, origin, vocabulary)
+        assembler = Assembler(groups, origin.__getitem__, vocabulary)
         batches.append(assembler.batch())
         for name, subjects in subjects_by_name:
             if subjects and all(each in assembler.others and each not in assembler.used for each in subjects):
@@ -116,7 +114,7 @@ class Log:
         document = parse_json(data, source.name) if data.strip() else []
         if self.options.mappings or not is_plain(document):
             return read_json(document, source.name, self.options, log_base(source))
-        return plain_batch(document, source.name, vocabulary, self.options)
+        return plain_batch(document, source.name, vocabulary, self.options, None)
 
     def _groups(self, part: Source | Graph, vocabulary: Vocabulary, warnings: list[str]) -> Groups:
         if isinstance(part, Source) and self._is_lines(part):

@@ -4,8 +4,8 @@ from collections import Counter
 
 from pyoxigraph import NamedNode
 
-from oval_rdf.model.event import Record, anonymous_id
-from oval_rdf.model.terms import local_iri, spells_iri
+from oval_rdf.model.event import MINTED_EVENT, Record
+from oval_rdf.model.terms import digest, local_iri, spells_iri
 from oval_rdf.model.values import quoted
 from oval_rdf.model.vocabulary import Slot, Vocabulary
 from oval_rdf.read import limits
@@ -48,4 +48,4 @@ def anonymous_record(record: Record, copies: Counter[str], vocabulary: Vocabular
     """Names an event by all that it says, so that the name is the same whatever the policy reads of it."""
     content = record.content
     copies[content] += 1
-    return only_read(record, vocabulary)._replace(id=anonymous_id(content, copies[content]))
+    return only_read(record, vocabulary)._replace(id=f"{MINTED_EVENT}{digest(content)}-{copies[content]}")

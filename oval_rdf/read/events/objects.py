@@ -85,7 +85,7 @@ class ObjectReader:
         return features
 
     def _reading(self, name: str, thing: object) -> Reading:
-        expand = self._vocabulary.expand
+        reader, expand = reader_of(name, self._vocabulary), self._vocabulary.expand
         match thing:
             case None:
                 return Reading(())
@@ -94,12 +94,10 @@ class ObjectReader:
             case {"@id": str(iri)}:
                 return Reading((Value("iri", valid_iri(expand(iri))),))
             case {"@value": lexical, **rest}:
-                return reader_of(name, self._vocabulary).literal(scalar(lexical), expand(str(rest.get("@type"))))
+                return reader.literal(scalar(lexical), expand(str(rest.get("@type"))))
             # rdflib's terms are strings; telling them apart by shape spares importing it.
             case str() if hasattr(thing, "defrag"):
                 return Reading((Value("iri", valid_iri(str(thing))),))
             case str():
-                return reader_of(name, self._vocabulary).literal(
-                    scalar(str(thing)), str(getattr(thing, "datatype", ""))
-                )
+                return reader.literal(scalar(str(thing)), str(getattr(thing, "datatype", "")))
         return Reading((from_python(thing),))

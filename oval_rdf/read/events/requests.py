@@ -12,7 +12,7 @@ from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import Condition, Constraint, Scope
-from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, OVAL, RDF, SOTW, XSD
+from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, OVAL, RDF, SOTW, XSD, iris
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value, from_literal
 from oval_rdf.model.vocabulary import Vocabulary
@@ -26,8 +26,8 @@ from oval_rdf.read.policy.constraints import ConstraintReader, Sharing
 from oval_rdf.read.policy.dialects import repair_policies
 from oval_rdf.read.policy.documents import read_document
 from oval_rdf.read.policy.policies import read_policies
-from oval_rdf.read.policy.view import Library, View, iri_of, policy_nodes
-from oval_rdf.read.syntax.graph import Graph, Node, Term
+from oval_rdf.read.policy.view import View, iri_of, policy_nodes
+from oval_rdf.read.syntax.graph import Graph, Node, Term, value_in
 from oval_rdf.read.syntax.json_text import as_list, parse_json
 from oval_rdf.read.syntax.sources import Source
 
@@ -40,13 +40,11 @@ _ASKED: dict[Scope, tuple[str, ...]] = {
     "asset": ("evaluatedTarget", "requestedTarget"),
 }
 _ON_EVALUATION = {SOTW + name for name in chain(*_ASKED.values(), ("requestParameter", "requestParameters", "context"))}
-_PARAMETERS = {
-    SOTW + "TemporalData": DATE_TIME,
-    SOTW + "CurrentXSDDateTime": DATE_TIME,
-    SOTW + "Purpose": ODRL + "purpose",
-}
+_PARAMETERS = dict.fromkeys(iris(SOTW, "TemporalData CurrentXSDDateTime"), DATE_TIME)
+_PARAMETERS[SOTW + "Purpose"] = ODRL + "purpose"
 _LIKE_A_PART = re.compile(r"(?:action|party|assignee|actor|asset|target|resource|param\w*)s?\Z", re.IGNORECASE)
 _MOST_EVENTS = 1000
+_Stated = tuple[Scope | None, str, Value]  # a feature's scope, name and value
 
 
 @dataclass
@@ -59,8 +57,7 @@ class Request:
 
 def request_in(part: Source | Graph, vocabulary: Vocabulary, options: ReadOptions) -> Request:
     if isinstance(part, Source) and part.syntax() in ("table", "jsonl"):
-        batch = Log([part], options).whole(vocabulary)
-        return _asking_for(batch, part.name)
+        return _asking_for(Log([part], options).whole(vocabulary), part.name)
     if isinstance(part, Source) and part.syntax() == "jsonld":
         document = parse_json(part.read(), part.name)
         if is_plain(document) and not any("permission" in each for each in as_list(document)):
@@ -71,10 +68,6 @@ def request_in(part: Source | Graph, vocabulary: Vocabulary, options: ReadOption
     return _read_request(graph, vocabulary)
 
 
-def together(requests: list[Request]) -> Request:
-    return requests[0] if len(requests) == 1 else Request([event for each in requests for event in each.events])
-
-
 def _asking_for(batch: Batch, name: str) -> Request:
     events = sorted(batch.records, key=lambda record: record.id)
     if not 0 < len(events) <= _MOST_EVENTS:
@@ -82,31 +75,26 @@ def _asking_for(batch: Batch, name: str) -> Request:
     return Request(events, events[0].id if len(events) == 1 and not events[0].minted else None, warnings=batch.warnings)
 
 
-def _is_native(graph: Graph) -> bool:
-    return any(graph.pairs(OVAL + name) for name in ("action", "time"))
-
-
 def _read_request(graph: Graph, vocabulary: Vocabulary) -> Request:
     """Nothing in a request is knowledge: only what it asks for is taken from it."""
-    evaluations = [
-        node
-        for node in graph.subjects()
-        if NamedNode(SOTW + "EvaluationRequest") in graph.objects(node, RDF + "type")
-        or any(graph.objects(node, SOTW + name) for name in _ASKED["action"])
-    ]
-    forms = [_is_native(graph), bool(evaluations), any(graph.pairs(ODRL + "permission"))]
-    if sum(forms) != 1:
-        cause = "mixes several forms of request" if any(forms) else "holds no request"
-        raise InputError(f"{graph.name}: {cause}; give an oval: event, an odrl:Request or a sotw:EvaluationRequest")
+    is_event = graph.pairs(OVAL + "action") or graph.pairs(OVAL + "time")
+    permissions = graph.pairs(ODRL + "permission")
+    forms = {_events: is_event, _evaluation_request: _evaluations(graph), _odrl_request: permissions}
+    readers = [read for read, signs in forms.items() if signs]
+    if len(readers) != 1:
+        cause = "mixes several forms of request" if readers else "holds no request"
+        raise graph.error(f"{cause}; give an oval: event, an odrl:Request or a sotw:EvaluationRequest")
     try:
-        if evaluations:
-            request = _evaluation_request(graph, evaluations, vocabulary)
-        else:
-            request = _events(graph, vocabulary) if _is_native(graph) else _odrl_request(graph, vocabulary)
+        request = readers[0](graph, vocabulary)
     except ValueError as error:
-        raise InputError(f"{graph.name}: the request cannot be read: {error}") from None
+        raise graph.error(f"the request cannot be read: {error}") from None
     request.warnings += graph.warnings
     return request
+
+
+def _evaluations(graph: Graph) -> set[Node]:
+    typed = {node for node, kind in graph.pairs(RDF + "type") if kind == NamedNode(SOTW + "EvaluationRequest")}
+    return typed | {node for name in _ASKED["action"] for node, _ in graph.pairs(SOTW + name)}
 
 
 def _events(graph: Graph, vocabulary: Vocabulary) -> Request:
@@ -151,41 +139,33 @@ def _state_as_constraints(graph: Graph, node: Node, vocabulary: Vocabulary) -> N
             graph.add(constraint, ODRL + "rightOperand", value)
 
 
-def _stated(condition: Condition) -> Iterator[tuple[Scope | None, str, Value]]:
+def _stated(condition: Condition) -> list[_Stated]:
     if not isinstance(condition, Constraint):
         if condition.operator in ("and", "andSequence"):
-            yield from (each for operand in condition.operands for each in _stated(operand))
-            return
+            return [each for operand in condition.operands for each in _stated(operand)]
     elif condition.operator == "isAllOf" or (condition.operator in ("eq", "isA") and len(condition.operands) == 1):
-        yield from ((condition.scope, condition.left, operand) for operand in condition.operands)
-        return
-    raise ValueError(
-        f"'{condition_words(condition)}' leaves a value open, but a request states its values, with odrl:eq"
-    )
+        return [(condition.scope, condition.left, operand) for operand in condition.operands]
+    words = condition_words(condition)
+    raise ValueError(f"'{words}' leaves a value open, but a request states its values, with odrl:eq")
 
 
-def _evaluation_request(graph: Graph, nodes: list[Node], vocabulary: Vocabulary) -> Request:
-    if len(nodes) > 1:
+def _evaluation_request(graph: Graph, vocabulary: Vocabulary) -> Request:
+    node, *others = _evaluations(graph)
+    if others:
         raise ValueError("it holds several sotw:EvaluationRequests")
-    _state_as_constraints(graph, node := nodes[0], vocabulary)
-    view = View(graph, Library([graph]))
-    for predicate in sorted(set(graph.predicates(node)) - _ON_EVALUATION):
-        if predicate.startswith((SOTW, OVAL)) or (
-            predicate.startswith((LOCAL, ODRL)) and _LIKE_A_PART.search(predicate)
-        ):
+    _state_as_constraints(graph, node, vocabulary)
+    view = View(graph)
+    for predicate in sorted(set(graph.about(node)) - _ON_EVALUATION):
+        is_misspelt = predicate.startswith((LOCAL, ODRL)) and _LIKE_A_PART.search(predicate)
+        if is_misspelt or predicate.startswith((SOTW, OVAL)):
             known = ", ".join(f"sotw:{name}" for names in _ASKED.values() for name in names)
             raise ValueError(f"it has the unknown property {predicate}; it may have {known} and sotw:requestParameter")
-    asked = [
-        sorted({_name(view, term) for name in names for term in graph.objects(node, SOTW + name)})
-        for names in _ASKED.values()
-    ]
+    asked = [_names(view, node, properties) for properties in _ASKED.values()]
     if not asked[0]:
         raise ValueError("it has no sotw:evaluatedAction or sotw:requestedAction")
     if len(asked[0]) * len(asked[1]) * len(asked[2]) > _MOST_EVENTS:
         raise ValueError(f"it asks for more than the limit of {_MOST_EVENTS} combinations")
-    parameters = [
-        each for name in ("requestParameter", "requestParameters") for each in graph.objects(node, SOTW + name)
-    ]
+    parameters = graph.objects(node, SOTW + "requestParameter") + graph.objects(node, SOTW + "requestParameters")
     stated = [each for parameter in parameters for each in _parameter(view, parameter, vocabulary)]
     constraints = graph.objects(node, ODRL + "constraint") + graph.objects(node, SOTW + "context")
     for condition in ConstraintReader(view, "the request", Sharing(1), on_duty=False).read(constraints):
@@ -194,14 +174,17 @@ def _evaluation_request(graph: Graph, nodes: list[Node], vocabulary: Vocabulary)
     return Request([_record(list(terms), stated, vocabulary, graph) for terms in combinations], view.identifier(node))
 
 
-def _name(view: View, term: Term) -> str:
-    values = view.objects(term, RDF + "value") if isinstance(term, BlankNode) else [term]
-    if len(values) != 1 or (name := view.identifier(values[0])) is None:
-        raise ValueError("its action, party or target is a blank node")
-    return name
+def _names(view: View, node: Node, properties: tuple[str, ...]) -> list[str]:
+    names = set()
+    for term in (term for name in properties for term in view.objects(node, SOTW + name)):
+        values = view.objects(term, RDF + "value") if isinstance(term, BlankNode) else [term]
+        if len(values) != 1 or (name := view.identifier(values[0])) is None:
+            raise ValueError("its action, party or target is a blank node")
+        names.add(name)
+    return sorted(names)
 
 
-def _parameter(view: View, parameter: Term, vocabulary: Vocabulary) -> Iterator[tuple[Scope | None, str, Value]]:
+def _parameter(view: View, parameter: Term, vocabulary: Vocabulary) -> Iterator[_Stated]:
     kinds = [kind for kind in view.objects(parameter, RDF + "type") if kind.value in _PARAMETERS]
     described = view.objects(parameter, SOTW + "describesFeature") or kinds
     values = view.items(parameter, SOTW + "value", "a parameter") or view.items(parameter, RDF + "value", "a parameter")
@@ -216,16 +199,10 @@ def _parameter(view: View, parameter: Term, vocabulary: Vocabulary) -> Iterator[
     for term in values:
         if isinstance(term, BlankNode):
             raise ValueError(f"the value of its parameter {name} is a blank node")
-        yield (
-            None,
-            name,
-            Value("iri", term.value) if isinstance(term, NamedNode) else from_literal(term.value, term.datatype.value),
-        )
+        yield None, name, value_in(term)
 
 
-def _record(
-    terms: list[str | None], stated: list[tuple[Scope | None, str, Value]], vocabulary: Vocabulary, graph: Graph
-) -> Record:
+def _record(terms: list[str | None], stated: list[_Stated], vocabulary: Vocabulary, graph: Graph) -> Record:
     times = {from_literal(value.lexical, XSD + "dateTime").data for _, name, value in stated if name == DATE_TIME}
     if len(times) > 1:
         raise ValueError("it gives more than one time")

@@ -1,7 +1,7 @@
 """What a table's headers, or a plain JSON event's keys, stand for."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from oval_rdf.model.options import ReadOptions
@@ -9,22 +9,13 @@ from oval_rdf.model.policy import SCOPES, Scope
 from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, ODRL, OVAL, local_name
 from oval_rdf.model.vocabulary import Vocabulary, fold
 from oval_rdf.read.events.names import named
+from oval_rdf.resources import resource_table
 
-# For each part of an event: the names that mean it for sure, and those that do if nothing else claims them.
-_NAMES = {
-    "time": (
-        "datetime timestamp",
-        "time date when at eventtime eventdate occurredat createdat starttime timeofday "
-        "date/time @timestamp timeutc datetimeutc timestamputc",
-    ),
-    "action": ("action", "operation activity verb"),
-    "party": ("party actor assignee", "user agent who webid userid username"),
-    "asset": ("asset target", "resource object dataset"),
-}
-_SURE = {name: role for role, (sure, _) in _NAMES.items() for name in sure.split()}
-_LIKELY = {name: role for role, (_, likely) in _NAMES.items() for name in likely.split()}
+_TABLE = resource_table("vocab/columns.toml")
+_SURE = {name: role for role, names in _TABLE["sure"].items() for name in names.split()}
+_LIKELY = {name: role for role, names in _TABLE["likely"].items() for name in names.split()}
 _IRIS = {(ODRL + name): _SURE[name] for name in ("datetime", "action", "party", "assignee", "asset", "target")}
-_IRIS |= {OVAL + role: role for role in _NAMES}
+_IRIS |= {OVAL + role: role for role in _TABLE["sure"]}
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 _ZONE_IN_HEADER = re.compile(
     r"[(\[]((?:UTC|GMT)? ?[+-]\d[\d:]*|(?!GMT)[A-Z]{1,3}T|[A-Z][a-z]+/[A-Z]\w+|[Ll]ocal.*)[)\]]$"
@@ -89,9 +80,8 @@ def positions(wanted: str, headers: Sequence[str], roles: Sequence[Role]) -> lis
         return sorted(found, key=lambda n: names[n] != "date")
     if len(found) > 1:
         first, second = (headers[n].strip() for n in found[:2])
-        raise ValueError(
-            f"both {first!r} and {second!r} could be the {wanted}; settle it with --column '{first}={wanted}'"
-        )
+        advice = f"settle it with --column '{first}={wanted}'"
+        raise ValueError(f"both {first!r} and {second!r} could be the {wanted}; {advice}")
     return found
 
 
@@ -105,13 +95,11 @@ def zone_position(headers: Sequence[str], options: ReadOptions) -> int | None:
     return next((n for n, header in enumerate(headers) if fold(header) in zones), None)
 
 
-def unread_warnings(name: str, headers: Sequence[str], roles: Sequence[Role], vocabulary: Vocabulary) -> Iterable[str]:
-    """Without its party or asset, an event would pass a prohibition that names one."""
-    spare = ", ".join(
-        repr(header) for header, role in zip(headers, roles, strict=True) if role.name == "ignored" and header
-    )
+def unread_warnings(name: str, roles: Collection[tuple[str, Role]], vocabulary: Vocabulary) -> Iterable[str]:
+    """Without its party or asset, an event would pass a prohibition that names one. The roles come with headers."""
+    spare = ", ".join(repr(header) for header, role in roles if role.name == "ignored" and header)
     for scope in ("party", "asset"):
-        if vocabulary.terms.get(scope) and all(role.name != scope for role in roles):
+        if vocabulary.terms.get(scope) and all(role.name != scope for _, role in roles):
             advice = f"; if it is one of {spare[:200]}, give --column NAME={scope}" if spare else ""
             yield f"{name}: nothing in it gives the {scope}, which rules name{advice}"
 

@@ -41,20 +41,19 @@ class RowReader:
         headers, columns, options = layout.headers, layout.columns, layout.options
         self._where = {role: roles.positions(role, headers, columns) for role in ("time", *SCOPES)}
         if not self._where["time"]:
-            raise ValueError(
-                "the policy reads the only column that could be the time; settle it with --column NAME=time"
-            )
+            cause = "the policy reads the only column that could be the time"
+            raise ValueError(f"{cause}; settle it with --column NAME=time")
         self._spelling = Spelling(options.date_order, options.decimal_mark, doubts_point=layout.separator == ";")
         self._zone = max(roles.zone_in_header(headers[at]) for at in self._where["time"])
         self._zone_at = roles.zone_position(headers, options)
         self._faults: dict[int, str] = {}  # by line
-        self._warnings = list(roles.unread_warnings(layout.name, headers, columns, vocabulary))
-        known = set(map(fold, headers))
-        self._warnings += [
-            f"{layout.name}: has no column {name!r}, which --column names"
-            for name in options.columns
-            if fold(name) not in known
-        ]
+        self._warnings = list(roles.unread_warnings(layout.name, list(zip(headers, columns, strict=True)), vocabulary))
+        for name in options.columns:
+            if fold(name) not in map(fold, headers):
+                self._warn(f"has no column {name!r}, which --column names")
+
+    def _warn(self, cause: str) -> None:
+        self._warnings.append(f"{self._layout.name}: {cause}")
 
     def read(self, text: str, first_line: int, label: str) -> Batch:
         """`text` holds whole rows."""
@@ -124,19 +123,15 @@ class RowReader:
             row = next(lenient_rows([text], self._layout.separator), []) + [""] * len(self._layout.headers)
             action, stamp = (row[self._where[role][0]].strip() for role in ("action", "time"))
             if action and looks_like_time(stamp) and (":" in stamp or self._vocabulary.find("action", action)):
-                raise InputError(
-                    f"{self._layout.name} line {line}: looks like an event, but stands above the header; "
-                    "move the header to the top"
-                )
+                cause = "looks like an event, but stands above the header; move the header to the top"
+                raise InputError(f"{self._layout.name} line {line}: {cause}")
 
     def _fitted(self, row: list[str]) -> list[str]:
         width = len(self._layout.headers)
         if any(cell.strip() for cell in row[width:]):
             raise ValueError(f"the row has {len(row)} cells, but the header has {width}; is a separator not quoted?")
         if any(column.name != "ignored" for column in self._layout.columns[len(row) :]):
-            self._warnings.append(
-                f"{self._layout.name}: some rows have fewer cells than the header; the rest count as empty"
-            )
+            self._warn("some rows have fewer cells than the header; the rest count as empty")
         return (row + [""] * width)[:width]
 
     def _is_filler(self, row: list[str]) -> bool:
@@ -162,7 +157,7 @@ class RowReader:
         if scope == "action":
             self._warnings += roles.unknown_action_warnings(self._layout.name, [iri], self._vocabulary)
         if meant := self._vocabulary.in_other_case(scope, iri):
-            self._warnings.append(f"{self._layout.name}: {iri} is not the policy's {meant}: an IRI's case counts")
+            self._warn(f"{iri} is not the policy's {meant}: an IRI's case counts")
         return [iri]
 
     def _features(self, at: int, cell: str) -> list[Feature]:

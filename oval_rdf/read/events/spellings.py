@@ -27,6 +27,10 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:(\D)\d{3})(?:\1\d{3})*", re.ASCII)
 
 
+def _ambiguous(text: str, doubt: str) -> AmbiguousError:
+    return AmbiguousError(f"in {text!r} {doubt}")
+
+
 def order_shown_by(text: str) -> str | None:
     """dmy or mdy if this date can be read in only that way, "either" if in both, and None if it is no such date."""
     found = _YEAR_LAST.fullmatch(text)
@@ -47,30 +51,24 @@ def spelled_time(text: str, date_order: str | None) -> int | None:
     elif found := _YEAR_LAST.fullmatch(text):
         day, mark, month, year, *clock = found.groups("")
         if len(year) == 2 and not date_order:
-            raise AmbiguousError(
-                f"in {text!r} the year could be first or last; --date-order dmy or mdy says it is last"
-            )
+            raise _ambiguous(text, "the year could be first or last; --date-order dmy or mdy says it is last")
         order = date_order or ("dmy" if mark == "." or int(day) == int(month) else order_shown_by(text))
         if order == "either":
-            raise AmbiguousError(
-                f"in {text!r} the day and the month could be swapped; settle it with --date-order dmy or mdy"
-            )
+            raise _ambiguous(text, "the day and the month could be swapped; settle it with --date-order dmy or mdy")
         day, month = (month, day) if order == "mdy" else (day, month)
     elif found := _DAY_MONTH.fullmatch(text) or _MONTH_DAY.fullmatch(text):
         day, name, year, *clock = found.groups("")
         day, name = (day, name) if day.isdigit() else (name, day)
-        if not (
-            months := [number for number, month in enumerate(_MONTHS.split(), 1) if month.startswith(name.lower())]
-        ):
+        months = [number for number, month in enumerate(_MONTHS.split(), 1) if month.startswith(name.lower())]
+        if not months:
             return None
         month = str(months[0])
     else:
         return None
     hours, minutes, seconds, half, zone = clock
     hour = int(hours or 0) % 12 + 12 * (half.lower() == "pm") if half and int(hours) <= 12 else int(hours or 0)
-    instant = parse_instant(
-        f"{'20' * (len(year) == 2)}{year}-{month:0>2}-{day:0>2}T{hour:02}:{minutes or '00'}:{seconds or '00'}{zone}"
-    )
+    date = f"{'20' * (len(year) == 2)}{year}-{month:0>2}-{day:0>2}"
+    instant = parse_instant(f"{date}T{hour:02}:{minutes or '00'}:{seconds or '00'}{zone}")
     if instant is None:
         raise ValueError(f"{text!r} is not a date that exists" + (f" in the order {date_order}" if date_order else ""))
     return instant
@@ -78,17 +76,15 @@ def spelled_time(text: str, date_order: str | None) -> int | None:
 
 def event_time(text: str, options: ReadOptions) -> int:
     """Raises ValueError."""
-    instant = spelled_time(text, options.date_order)
-    if instant is not None:
+    if (instant := spelled_time(text, options.date_order)) is not None:
         return instant
     if re.fullmatch(r"20\d{6}", text) and (instant := parse_time(f"{text[:4]}-{text[4:6]}-{text[6:]}")) is not None:
         return instant
     if found := _UNIX.fullmatch(text):
         return int(found[1]) * SECOND + int((found[2] or found[3] or "").ljust(9, "0"))
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        raise ValueError(
-            f"the time {text} looks like a spreadsheet's day number; format the column as a date and save again"
-        )
+        advice = "format the column as a date and save again"
+        raise ValueError(f"the time {text} looks like a spreadsheet's day number; {advice}")
     raise ValueError(f"{text!r} is not a time such as 2026-03-01T12:00:00Z")
 
 
@@ -104,9 +100,8 @@ def time_in_zone(text: str, zone: str, options: ReadOptions) -> int:
         # Abbreviations such as EST say nothing sure about summer time.
         region = ZoneInfo(zone if "/" in zone else "")
     except (KeyError, ValueError, OSError):
-        raise ValueError(
-            f"the zone {zone!r} is neither an offset such as +02:00 nor a name such as Europe/Oslo"
-        ) from None
+        examples = "neither an offset such as +02:00 nor a name such as Europe/Oslo"
+        raise ValueError(f"the zone {zone!r} is {examples}") from None
     moment = datetime.fromisoformat(format_instant(local)[:19]).replace(tzinfo=region)
     if moment.utcoffset() != (offset := moment.replace(fold=1).utcoffset()) or offset is None:
         raise ValueError(f"{text!r} falls where the clocks change in {zone}; write its offset")
@@ -138,9 +133,7 @@ def spelled_number(text: str, mark: str | None, *, doubts_point: bool) -> str | 
         last = max(".,", key=digits.rfind)
         grouped = _GROUPED.fullmatch(digits)
         if grouped and digits.count(last) == 1 and (last == "," or doubts_point) and not exponent:
-            raise AmbiguousError(
-                f"in {text!r} the mark could be decimal or for thousands; settle it with --decimal-mark , or ."
-            )
+            raise _ambiguous(text, "the mark could be decimal or for thousands; settle it with --decimal-mark , or .")
         mark = last if digits.count(last) == 1 else "?"
     whole, point, fraction = digits.partition(mark)
     if not (whole.isdigit() or _GROUPED.fullmatch(whole) or not whole) or not (fraction.isdigit() or not fraction):

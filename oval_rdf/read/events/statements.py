@@ -13,7 +13,7 @@ from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.names import named, refuse_too_long
 from oval_rdf.read.events.values import Reading, reader_of
-from oval_rdf.read.syntax.graph import Term
+from oval_rdf.read.syntax.graph import Term, value_in
 
 
 class Says(IntEnum):
@@ -48,10 +48,6 @@ _SCOPED = {f"{OVAL}{scope}Features": scope for scope in SCOPES}
 _EVENT = NamedNode(OVAL + "Event")
 
 
-def subject_key(node: NamedNode | BlankNode) -> str:
-    return node.value if isinstance(node, NamedNode) else str(node)
-
-
 def part_of(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
     if predicate.startswith(OVAL):
         try:
@@ -79,7 +75,7 @@ def _own_part(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
     if predicate in _SCOPED:
         if isinstance(term, Literal):
             raise ValueError("it must be a node that holds features")
-        return Part(Says.SCOPED, subject_key(term), _SCOPED[predicate])
+        return Part(Says.SCOPED, value_in(term).data, _SCOPED[predicate])
     raise ValueError("an event has no such property; it has " + ", ".join(f"oval:{name}" for name in PROPERTIES))
 
 
@@ -90,17 +86,10 @@ def feature_part(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
         if not vocabulary.reads(name) or term.value == RDF + "nil":
             return Part(Says.UNREAD, term, name, mark)
         if isinstance(term, BlankNode):
-            return Part(Says.NESTED, subject_key(term), name, mark)
-        reading = reading_of(name, term, vocabulary)
+            return Part(Says.NESTED, value_in(term).data, name, mark)
+        reading = reader_of(name, vocabulary).term(term)
     except ValueError as error:
         if predicate in vocabulary.constraints or predicate.startswith(LOCAL):
             return Part(Says.FAULT, f"{predicate}: {error}", mark=mark)
         name, reading = predicate, Reading((Value("text", term.value),))
     return Part(Says.FEATURE, [feature(None, name, value) for value in reading.values], name, mark, reading.remarks)
-
-
-def reading_of(name: str, term: NamedNode | Literal, vocabulary: Vocabulary) -> Reading:
-    if isinstance(term, NamedNode):
-        refuse_too_long(term.value)
-        return Reading((Value("iri", term.value),))
-    return reader_of(name, vocabulary).literal(term.value, term.datatype.value)

@@ -94,7 +94,6 @@ def _with_date_order(source: Source, layout: Layout) -> Layout:
     lines = chain.from_iterable(map(lines_in, _runs(source, 10_000)))
     orders = date_orders(lines, layout) - {"either"}
     if len(orders) > 1:
-        raise InputError(
-            f"{source.name}: some dates have the day first, and some the month; --date-order finds the odd ones"
-        )
+        cause = "some dates have the day first, and some the month"
+        raise InputError(f"{source.name}: {cause}; --date-order finds the odd ones")
     return replace(layout, options=replace(layout.options, date_order=orders.pop())) if orders else layout  # type: ignore[arg-type]

@@ -24,7 +24,7 @@ class Triples:
     def __init__(self, data: bytes, name: str, first_line: int, vocabulary: Vocabulary) -> None:
         self._name = name
         self._vocabulary = vocabulary
-        self._assembler = Assembler({}, name, vocabulary)
+        self._assembler = Assembler({}, lambda _: name, vocabulary)
         read_lines(data, name, first_line, self._read)
 
     def _read(self, lines: Lines) -> None:
@@ -50,13 +50,12 @@ class Triples:
         """Raises IncompleteEventError if the lines cannot be understood without the rest of the log."""
         if (columns := self._columns()) is not None:
             return Batch(columns, self.subjects)
-        assembler = Assembler(groups := self.add_to({}), self._name, self._vocabulary)
+        assembler = Assembler(groups := self.add_to({}), lambda _: self._name, self._vocabulary)
         batch = assembler.batch()
         if not batch.records or has_foreign_events(assembler.others) or not assembler.used <= groups.keys():
             raise IncompleteEventError(f"{self._name}: its events are scattered")
-        return Batch(
-            batch.records, list(assembler.used.union(batch.subjects)), batch.warnings + assembler.stray_warnings()
-        )
+        subjects = list(assembler.used.union(batch.subjects))
+        return Batch(batch.records, subjects, batch.warnings + assembler.stray_warnings())
 
     def _columns(self) -> Columns | None:
         """None unless every subject is an event with nothing nested, doubled, missing or doubtful."""

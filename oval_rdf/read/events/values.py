@@ -5,22 +5,24 @@ Words have no datatype, so they are read as the kind of the operands that they w
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
+
+from pyoxigraph import Literal, NamedNode
 
 from oval_rdf.model.errors import AmbiguousError
 from oval_rdf.model.options import Spelling
 from oval_rdf.model.terms import local_name, spells_iri
-from oval_rdf.model.values import CLOCK, SHORT_NUMBER, Value, from_literal, from_text, is_text_type, number
-from oval_rdf.model.vocabulary import Vocabulary, fold, only_one, short_names
+from oval_rdf.model.values import CLOCK, SHORT_NUMBER, TYPED, Value, from_literal, from_text, number
+from oval_rdf.model.vocabulary import Vocabulary, by_short_name, fold, only_one
 from oval_rdf.read.events.names import refuse_too_long, valid_iri
 from oval_rdf.read.events.spellings import spelled_clock, spelled_number, spelled_time
 
 NOTHING = frozenset({"", "null", "\\n", "n/a", "#n/a", "nan"})
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _NO_AMOUNT = frozenset({"-", "na", "none", "nil"})
-_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True) | dict.fromkeys(
-    ("false", "f", "no", "n", "off", "0"), False
-)
+_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True)
+_BOOLEANS |= dict.fromkeys(("false", "f", "no", "n", "off", "0"), False)
 _CANONICAL_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}|-?(?:0|[1-9]\d{0,17})\.\d{0,17}[1-9]", re.ASCII)
 _WITH_UNIT = re.compile(
     r"(?:(?P<before>[$€£¥]|[A-Z]{3} ) ?)?(?P<amount>[+\-\u2212]?[\d.,' \u00a0\u202f]*\d) ?"
@@ -72,10 +74,7 @@ class ValueReader:
             if operand.sort == "numeral":
                 self._versions.setdefault(operand.as_number, set()).add(operand.data)
         self._iris = vocabulary.related.get(feature, frozenset())
-        self._iris_by_name: dict[str, list[str]] = {}
-        for iri in self._iris:
-            for name in short_names(iri):
-                self._iris_by_name.setdefault(fold(name), []).append(iri)
+        self._iris_by_name = by_short_name(self._iris)
         # What words may be, if the operands call for it. The first that fits has them.
         cases = (
             ("boolean" in self._kinds, self._as_boolean),
@@ -86,8 +85,14 @@ class ValueReader:
         )
         self._cases: list[Callable[[str], Reading | None]] = [case for applies, case in cases if applies]
 
+    def term(self, term: NamedNode | Literal) -> Reading:
+        if isinstance(term, Literal):
+            return self.literal(term.value, term.datatype.value)
+        refuse_too_long(term.value)
+        return Reading((Value("iri", term.value),))
+
     def literal(self, lexical: str, datatype: str | None) -> Reading:
-        return self.text(lexical) if is_text_type(datatype) else Reading((from_literal(lexical, datatype),))
+        return Reading((from_literal(lexical, datatype),)) if datatype in TYPED else self.text(lexical)
 
     def value(self, given: Value) -> Reading:
         return self.text(given.data) if given.kind == "text" else Reading((given,))
@@ -193,17 +198,15 @@ class ValueReader:
         if not found or (found["before"] and found["after"]) or not (amount := self._amount(found["amount"])):
             return None
         unit = (found["before"] or found["after"] or "").strip()
-        return Reading(
-            (amount,), (f"gives the unit {unit!r}; units are not converted, so only the number is compared",)
-        )
+        remark = f"gives the unit {unit!r}; units are not converted, so only the number is compared"
+        return Reading((amount,), (remark,))
 
     def _as_it_stands(self, words: str) -> Reading:
         value = from_text(words)
         if value.kind != "text" or words in self._texts:
             return Reading((value,))
-        if self._only_amounts and (
-            self._kinds == {"boolean"} or words[0].isdigit() or _NEARLY_A_NUMBER.fullmatch(words)
-        ):
+        looks_like_amount = words[:1].isdigit() or _NEARLY_A_NUMBER.fullmatch(words)
+        if self._only_amounts and (self._kinds == {"boolean"} or looks_like_amount):
             kind = min(self._kinds)
             raise ValueError(f"{words[:200]!r} is not a {kind} such as {_EXAMPLES[kind]}")
         if len(words) <= _LONGEST_SPELLING and (meant := self._lookalikes.get(fold(words))):
@@ -219,8 +222,6 @@ def _by_its_look(words: str) -> Value:
     if words in ("true", "false"):
         return Value("boolean", words == "true")
     if words.startswith(("http://", "https://", "urn:")) and spells_iri(words):
-        try:
+        with suppress(ValueError):
             return Value("iri", valid_iri(words))
-        except ValueError:
-            pass
     return from_text(words)

@@ -77,22 +77,20 @@ class ConstraintReader:
         return Logical(name, logical[0], _in_order(operands))  # type: ignore[arg-type]
 
     def _constraint(self, node: Term, name: str | None, scope: Scope | None, place: str) -> Constraint:
-        about = self._view.about(node)
+        view, about = self._view, self._view.about(node)
         given = self._single(about, "leftOperand", place)
         if isinstance(given, Literal) and given.datatype.value not in (XSD + "string", XSD + "anyURI"):
-            raise self._view.error(place, f"has the value {given.value} as odrl:leftOperand, which must name a feature")
+            raise view.error(place, f"has the value {given.value} as odrl:leftOperand, which must name a feature")
         left = iri_of(given)
         self.has_counts |= left == COUNT
         place += f" on {local_name(left)}"
         if left in _EVENTS_OWN:
-            raise self._view.error(
-                place, "reads no feature; use odrl:dateTime, or the rule's action, assignee or target"
-            )
+            raise view.error(place, "reads no feature; use odrl:dateTime, or the rule's action, assignee or target")
         operator = self._operator(iri_of(self._single(about, "operator", place)), place)
         operands = self._operands(node, left, place)
-        units = [iri_of(unit) for unit in about.get(ODRL + "unit", ()) if not isinstance(unit, BlankNode)]
+        unit = min(view.iris(node, ODRL + "unit"), default=None)
         always_holds = self._on_duty and (left, operator, operands) == _BEFORE_USE
-        return Constraint(name, left, operator, operands, scope, min(units, default=None), always_holds)
+        return Constraint(name, left, operator, operands, scope, unit, always_holds)
 
     def _single(self, about: Mapping[str, Collection[Term]], part: str, place: str) -> NamedNode | Literal:
         values = list(about.get(ODRL + part, ()))
@@ -115,15 +113,14 @@ class ConstraintReader:
         for reference in view.items(node, ODRL + "rightOperandReference", place):
             target = reference if isinstance(reference, BlankNode) else NamedNode(iri_of(reference))
             if not (values := view.items(target, RDF + "value", place)):
-                raise view.error(
-                    place, f"has the odrl:rightOperandReference {target.value}, for which no knowledge gives rdf:value"
-                )
+                reason = "for which no knowledge gives rdf:value"
+                raise view.error(place, f"has the odrl:rightOperandReference {target.value}, {reason}")
             terms += values
         if not terms:
             raise view.error(place, "has no odrl:rightOperand")
-        declared = [iri_of(each) for each in view.objects(node, ODRL + "dataType") if not isinstance(each, BlankNode)]
+        declared = min(view.iris(node, ODRL + "dataType"), default=None)
         try:
-            operands = {_fitted(left, self._operand(term, min(declared, default=None))) for term in terms}
+            operands = {_fitted(left, self._operand(term, declared)) for term in terms}
         except ValueError as error:
             raise view.error(place, f"has a right operand that cannot be used: {error}") from None
         return tuple(sorted(operands))

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import chain
+from itertools import chain, product
 
-from pyoxigraph import BlankNode, NamedNode, RdfFormat, parse
+from pyoxigraph import NamedNode, RdfFormat, parse
 
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.options import Semantics
 from oval_rdf.model.terms import DCT, ODRL, REPORT, SOTW
 from oval_rdf.model.times import format_instant
-from oval_rdf.model.values import Value, from_literal
-from oval_rdf.read.syntax.graph import Graph, Statement, Term
+from oval_rdf.model.values import Value
+from oval_rdf.read.syntax.graph import Graph, Statement, Term, value_in
 from oval_rdf.resources import resource_text
 
 # How the SolidLab evaluator's states of the world name the present.
@@ -20,16 +20,8 @@ CURRENT_TIME = "http://example.com/request/currentTime"
 _OF_CONSTRAINTS = {ODRL + name for name in ("constraint", "refinement", "leftOperand", "operator", "rightOperand")}
 
 
-def odrl_statements() -> tuple[Statement, ...]:
-    return _built_in("odrl-terms")
-
-
-def action_map() -> tuple[Statement, ...]:
-    return _built_in("action-map")
-
-
 @cache
-def _built_in(name: str) -> tuple[Statement, ...]:
+def built_in(name: str) -> tuple[Statement, ...]:
     quads = parse(resource_text(f"vocab/{name}.ttl"), RdfFormat.TURTLE)
     return tuple((NamedNode(q.subject.value), q.predicate.value, NamedNode(q.object.value)) for q in quads)
 
@@ -40,8 +32,8 @@ def known_statements(graphs: Sequence[Graph], semantics: Semantics, *, whole: bo
     given = [(s, p, o) for graph, p in predicates if whole or p not in _OF_CONSTRAINTS for s, o in graph.pairs(p)]
     terms = [term for subject, _, value in given for term in (subject, value)]
     terms += [value for graph in graphs for _, value in graph.pairs(ODRL + "rightOperand")]
-    mentioned = {mode for mode, _, _ in action_map()}.intersection(terms)
-    statements = [*odrl_statements(), *(each for each in action_map() if each[0] in mentioned), *given]
+    mentioned = {mode for mode, _, _ in built_in("action-map")}.intersection(terms)
+    statements = [*built_in("odrl-terms"), *(each for each in built_in("action-map") if each[0] in mentioned), *given]
     if semantics.reasoning != "owl-rl":
         return statements
     from oval_rdf.read.policy.owl import closure
@@ -58,12 +50,8 @@ def read_knowledge(statements: Iterable[Statement], semantics: Semantics, pods: 
 
 
 def _value(term: Term) -> Value:
-    if isinstance(term, NamedNode):
-        return Value("iri", term.value)
-    if isinstance(term, BlankNode):
-        return Value("iri", str(term))
     try:
-        return from_literal(term.value, term.datatype.value)
+        return value_in(term)
     except ValueError:
         # Most knowledge is never read. Should a refinement order this text, the result warns of it.
         return Value("text", term.value)
@@ -73,10 +61,9 @@ def duty_reports(knowledge: Knowledge) -> dict[str, tuple[str, str]]:
     """For each duty that the knowledge reports on: that report and its deontic state. A violation wins."""
     reports: dict[str, tuple[str, str]] = {}
     for report, states in sorted(knowledge.about(REPORT + "deonticState").items()):
-        for rule in knowledge.about(REPORT + "rule").get(report, ()):
-            for state in states:
-                if rule.data not in reports or state.data == REPORT + "Violated":
-                    reports[rule.data] = (report, state.data)
+        for rule, state in product(knowledge.about(REPORT + "rule").get(report, ()), states):
+            if rule.data not in reports or state.data == REPORT + "Violated":
+                reports[rule.data] = (report, state.data)
     return reports
 
 

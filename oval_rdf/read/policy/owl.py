@@ -11,15 +11,14 @@ import rdflib
 from pyoxigraph import NamedNode
 
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.terms import RDF, RDFS
+from oval_rdf.model.terms import OWL, RDF, RDFS
 from oval_rdf.read import limits
 from oval_rdf.read.syntax.graph import Graph, Statement, Term
 from oval_rdf.read.syntax.rdflib_graphs import from_rdflib, rdflib_term
 
-_OWL = "http://www.w3.org/2002/07/owl#"
-_AXIOMS = (_OWL, RDFS + "domain", RDFS + "range", RDFS + "subPropertyOf", RDF + "first")
-_TRANSITIVE = NamedNode(_OWL + "TransitiveProperty")
-_MERE_DECLARATIONS = {_TRANSITIVE, NamedNode(_OWL + "Class"), NamedNode(_OWL + "ObjectProperty")}
+_AXIOMS = (OWL, RDFS + "domain", RDFS + "range", RDFS + "subPropertyOf", RDF + "first")
+_TRANSITIVE = NamedNode(OWL + "TransitiveProperty")
+_MERE_DECLARATIONS = {_TRANSITIVE, NamedNode(OWL + "Class"), NamedNode(OWL + "ObjectProperty")}
 _TYPE, _SUBCLASS = RDF + "type", RDFS + "subClassOf"
 
 
@@ -31,7 +30,7 @@ def closure(statements: list[Statement], name: str) -> list[Statement]:
     typed = {kind for _, kind in given.pairs(_TYPE)}
     is_open = not involved.isdisjoint(map(NamedNode, (_TYPE, _SUBCLASS)))  # then any statement could make a type
     for kind, _, wider in _chains(given, _SUBCLASS, _SUBCLASS):
-        if (wider in involved or wider.value.startswith(_OWL)) and (is_open or kind in involved or kind in typed):
+        if (wider in involved or wider.value.startswith(OWL)) and (is_open or kind in involved or kind in typed):
             shown.append((kind, _SUBCLASS, wider))
     shown += [(kind, _SUBCLASS, wider) for kind, wider in given.pairs(_SUBCLASS) if is_open or wider in involved]
     closed = Graph(name, [*statements, *_derived(shown, name)])
@@ -44,7 +43,7 @@ def _in_axioms(graph: Graph) -> set[Term]:
     for subject, predicate, value in graph:
         if predicate.startswith(_AXIOMS):
             found.update((subject, value))
-        elif predicate == _TYPE and value.value.startswith(_OWL) and value not in _MERE_DECLARATIONS:
+        elif predicate == _TYPE and value.value.startswith(OWL) and value not in _MERE_DECLARATIONS:
             found.add(subject)
     return found
 
@@ -61,8 +60,8 @@ def _chains(graph: Graph, first: str, then: str) -> Iterator[Statement]:
             reached.update(fresh)
         made += len(reached) - len(graph.about(subject)[first])
         if made > limits.OWL_CHAINED:
-            raise InputError(
-                f"{graph.name}: under owl-rl, chains of {then} imply more than the limit of {limits.OWL_CHAINED:,} "
+            raise graph.error(
+                f"under owl-rl, chains of {then} imply more than the limit of {limits.OWL_CHAINED:,} "
                 "statements; --reasoning basic follows subclasses and parts without listing them"
             )
 

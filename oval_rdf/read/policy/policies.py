@@ -1,29 +1,23 @@
 """Clean ODRL graphs to the policy model: inheritance, policy-level properties, and names for anonymous rules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.canonical import component_text, rule_text
-from oval_rdf.model.errors import InputError
 from oval_rdf.model.policy import Component, Policy, PolicySet, Role, Rule, Scope, leaves, mentions_count
 from oval_rdf.model.terms import COUNT, DCT, LDP, LOCAL, MINTED, ODRL, RDF, RDFS, digest, local_name
 from oval_rdf.read import limits
 from oval_rdf.read.policy.constraints import ConstraintReader, Sharing
-from oval_rdf.read.policy.dialects.repairs import table
+from oval_rdf.read.policy.dialects.repairs import DIALECTS
 from oval_rdf.read.policy.view import Library, View, iri_of
 from oval_rdf.read.policy.vocabulary import standard_vocabulary
 from oval_rdf.read.syntax.graph import Graph, Term
 
 _TOP_ROLES: tuple[Role, ...] = ("permission", "prohibition", "obligation")
-_DUTY_ROLE: dict[Role, Role] = {
-    "permission": "duty",
-    "prohibition": "remedy",
-    "obligation": "consequence",
-    "duty": "consequence",
-}
+_DUTY_ROLE: dict[Role, Role] = {"permission": "duty", "prohibition": "remedy"}
+_DUTY_ROLE |= {"obligation": "consequence", "duty": "consequence"}
 _PROPERTY: dict[Scope, str] = {"action": ODRL + "action", "party": ODRL + "assignee", "asset": ODRL + "target"}
 _SHARED = frozenset({*_PROPERTY.values(), ODRL + "constraint"})
 _ON_POLICY = _SHARED | {ODRL + name for name in (*_TOP_ROLES, "inheritFrom", "conflict")}
@@ -34,21 +28,8 @@ _RULE_TYPES = {NamedNode(ODRL + name) for name in ("Permission", "Prohibition", 
 _Level = tuple[View, Term]  # a policy or a rule, in the document that states it
 
 
-@dataclass(frozen=True)
-class _Stated:
-    """A rule, and the policies whose properties apply to it, nearest first."""
-
-    role: Role
-    view: View
-    node: Term
-    policies: tuple[_Level, ...]
-
-
 def read_policies(graphs: Sequence[Graph], knowledge: Sequence[Graph] = (), *, asks: bool = False) -> PolicySet:
-    """The policies in `graphs`. Parents and referenced values may lie in `knowledge`. Warnings go to the graphs.
-
-    `asks`: the graph is an access request.
-    """
+    """Parents and referenced values may lie in `knowledge`. Warnings go to the graphs. `asks`: it is a request."""
     return _Reader(graphs, knowledge, asks=asks).read()
 
 
@@ -69,17 +50,15 @@ class _Reader:
         policies = [self._policy(self._views[g], node) for g in self._graphs for node in self._library.policies[g]]
         for graph in self._graphs:
             if not self._library.policies[graph] and not (policies and self._read_nodes & set(graph.subjects())):
-                raise InputError(
-                    f"{graph.name}: holds no ODRL policy: nothing in it has an odrl:permission, odrl:prohibition or "
+                raise graph.error(
+                    "holds no ODRL policy: nothing in it has an odrl:permission, odrl:prohibition or "
                     "odrl:obligation, or is an odrl:Set, odrl:Offer or odrl:Agreement"
                 )
             for node, kind in graph.pairs(RDF + "type"):
                 if kind in _RULE_TYPES and node not in self._read_nodes:
                     place = _place(self._views[graph], node, local_name(kind.value).lower())
                     self._views[graph].warn(place, "belongs to no policy, so it has no effect")
-        unique = {
-            (policy.id, *(rule.key for rule in policy.rules), policy.permission_wins): policy for policy in policies
-        }
+        unique = {(each.id, *(rule.key for rule in each.rules), each.permission_wins): each for each in policies}
         return PolicySet(tuple(unique[key] for key in sorted(unique, key=repr)))
 
     def _count_rules(self) -> int:
@@ -108,11 +87,12 @@ class _Reader:
             policies = tuple(dict.fromkeys([*self._lineage((owner_view, owner), ()), *lineage]))
             for role in _TOP_ROLES:
                 for rule_node in owner_view.items(owner, ODRL + role, _place(owner_view, owner, "policy")):
-                    rule = _identified(self._rule(_Stated(role, owner_view, rule_node, policies)), "", "")
+                    rule = _identified(self._rule(role, owner_view, rule_node, policies), "", "")
                     rules[rule.key] = self._rules.setdefault(rule.key, rule)
         ordered = tuple(sorted(rules.values(), key=lambda rule: (_TOP_ROLES.index(rule.role), rule.id, rule.key)))
-        stated = (level_view.objects(level, ODRL + "conflict") for level_view, level in lineage)
-        conflict = {iri_of(each) for each in next(filter(None, stated), []) if not isinstance(each, BlankNode)}
+        stating = ((its_view, level) for its_view, level in lineage if ODRL + "conflict" in its_view.about(level))
+        nearest_view, nearest = next(stating, (view, node))
+        conflict = set(nearest_view.iris(nearest, ODRL + "conflict"))
         place = _place(view, node, "policy")
         if ODRL + "invalid" in conflict:
             view.warn(place, "states odrl:conflict odrl:invalid; ODRL would void it, but here prohibitions win")
@@ -150,22 +130,21 @@ class _Reader:
         found: dict[object, list[_Level]] = {}
         for graph, view in self._views.items():
             for node in self._library.policies[graph]:
-                uids = (iri_of(uid) for uid in view.objects(node, ODRL + "uid") if not isinstance(uid, BlankNode))
-                for name in {node, view.identifier(node), *uids}:
+                for name in {node, view.identifier(node), *view.iris(node, ODRL + "uid")}:
                     found.setdefault(name, []).append((view, node))
         return found
 
-    def _rule(self, stated: _Stated, within: str = "") -> Rule:
-        role, view, node = stated.role, stated.view, stated.node
+    def _rule(self, role: Role, view: View, node: Term, policies: tuple[_Level, ...], within: str = "") -> Rule:
+        """The properties of `policies` apply to the rule, the nearest first."""
         place = _place(view, node, role) + within
-        if not isinstance(node, BlankNode) and not view.predicates(node):
+        if not isinstance(node, BlankNode) and not view.about(node):
             raise view.error(place, "is named, but no document given describes it")
         self._read_nodes.add(node)
         duty_role = _DUTY_ROLE.get(role)
         view.refuse_unknown_restrictions(node, _SHARED | {ODRL + duty_role} if duty_role else _SHARED, place)
         _check_rule(view, node, role, place)
         reader = ConstraintReader(view, place, self._sharing, on_duty=role not in ("permission", "prohibition"))
-        levels = ((view, node), *stated.policies)
+        levels = ((view, node), *policies)
         assigners = (each for v, level in levels for each in v.objects(level, ODRL + "assigner"))
         if any(view.objects(each, ODRL + "refinement") for each in assigners):
             view.warn(place, "refines its assigner, which has no effect: an assigner is never matched")
@@ -173,11 +152,8 @@ class _Reader:
         constrained = levels if role in _TOP_ROLES else levels[:1]
         constraints = [each for v, level in constrained for each in v.items(level, ODRL + "constraint", place)]
         self._read_nodes.update(constraints)
-        duties = [
-            self._rule(_Stated(duty_role, view, duty, stated.policies), f" of {place}")
-            for duty in (view.items(node, ODRL + duty_role, place) if duty_role else ())
-            if duty_role
-        ]
+        nodes = view.items(node, ODRL + duty_role, place) if duty_role else ()
+        duties = [self._rule(_DUTY_ROLE[role], view, duty, policies, f" of {place}") for duty in nodes]
         name = view.identifier(node) or ""
         rule = Rule(name, "", role, actions, parties, assets, reader.read(constraints), tuple(duties))
         if reader.has_counts:
@@ -210,9 +186,8 @@ class _Reader:
         refinements = reader.read(view.items(node, ODRL + "refinement", place), scope)
         terms = _names(scope, view, node, place) or self._members.get(node, [])
         if not terms and (scope == "action" or not refinements or _describes_something(view, node)):
-            raise view.error(
-                place, f"is a blank node without odrl:uid, rdf:value or odrl:source, so it names no {scope} to match"
-            )
+            lacking = "odrl:uid, rdf:value or odrl:source"
+            raise view.error(place, f"is a blank node without {lacking}, so it names no {scope} to match")
         return Component(tuple(terms), refinements)
 
     @cached_property
@@ -231,12 +206,12 @@ def _check_rule(view: View, node: Term, role: Role, place: str) -> None:
     """What no RDF reader would object to, though the rule would not do what its author meant."""
     if role == "permission" and NamedNode(ODRL + "Prohibition") in view.objects(node, RDF + "type"):
         raise view.error(place, "is typed as an odrl:Prohibition, but stands under odrl:permission")
-    if not view.predicates(node):
+    if not view.about(node):
         view.warn(place, "is empty, so it covers whatever its policy does")
-    for predicate in sorted(view.predicates(node) - _ON_RULE):
-        if predicate.startswith((ODRL, *table()["default_namespaces"])):
+    for predicate in sorted(view.about(node).keys() - _ON_RULE):
+        if predicate.startswith((ODRL, *DIALECTS["default_namespaces"])):
             name = local_name(predicate)
-            if name in table()["party_and_asset_keys"].split():
+            if name in DIALECTS["party_and_asset_keys"].split():
                 raise view.error(place, f"has the unknown property {name}; did you mean odrl:target or odrl:assignee?")
             if ODRL + name in standard_vocabulary().standard["feature"] and name not in ("version", "language"):
                 raise view.error(place, f"has {name} as a property, where it restricts nothing; make it a constraint")

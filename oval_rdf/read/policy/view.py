@@ -1,36 +1,32 @@
 """One policy document, seen together with the other documents given."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache, cached_property
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.terms import LOCAL, ODRL, RDF, local_iri, local_name, spells_iri
+from oval_rdf.model.terms import LOCAL, ODRL, RDF, iris, local_iri, local_name, spells_iri
 from oval_rdf.read.syntax.graph import Graph, Node, Term
 
 RULE_PROPERTIES = ("permission", "prohibition", "obligation")
-POLICY_TYPES = {
-    NamedNode(ODRL + name)
-    for name in ("Policy", "Set", "Offer", "Agreement", "Assertion", "Privacy", "Request", "Ticket")
-}
+POLICY_TYPES = set(map(NamedNode, iris(ODRL, "Policy Set Offer Agreement Assertion Privacy Request Ticket")))
+COMPONENTS = ("action", "target", "assignee")
 ENVELOPE_LINKS = ("policy", "offer", "agreement")  # from a connector's message to its policy
 LOGICAL_OPERATORS = ("and", "or", "xone", "andSequence")
 
 _NIL = NamedNode(RDF + "nil")
-_UID = ODRL + "uid"
 _LIST_LINKS = frozenset({RDF + "first", RDF + "rest"})
-_STRUCTURE = (*RULE_PROPERTIES, "duty", "remedy", "consequence", "constraint", "refinement", *LOGICAL_OPERATORS)
-_CONSTRAINT_PARTS = ("leftOperand", "operator", "rightOperand", "rightOperandReference", *LOGICAL_OPERATORS)
-_RESTRICTING = (*_STRUCTURE, *_CONSTRAINT_PARTS, "action", "target", "assignee", "inheritFrom")
+STRUCTURE = (*RULE_PROPERTIES, "duty", "remedy", "consequence", "constraint", "refinement", *LOGICAL_OPERATORS)
+_OPERANDS = ("leftOperand", "rightOperand", "rightOperandReference")
+_CONSTRAINT_PARTS = (*_OPERANDS, "operator", *LOGICAL_OPERATORS)
+_RESTRICTING = (*STRUCTURE, *_CONSTRAINT_PARTS, *COMPONENTS, "inheritFrom")
 _CONSTRAINT_TYPES = {NamedNode(ODRL + "Constraint"), NamedNode(ODRL + "LogicalConstraint")}
 # Their values describe something else, or they look like a term that restricts but do not.
-_HARMLESS = {
-    RDF + "type",
-    *(ODRL + name for name in ("uid", "profile", "assigner", "assigneeOf", "assignerOf", "hasPolicy", "function")),
-    *(ODRL + name for name in ("partOf", "includedIn", "implies", "relation", "inheritAllowed", "inheritRelation")),
-}
+_HARMLESS = iris(ODRL, "uid profile assigner assigneeOf assignerOf hasPolicy function partOf includedIn implies")
+_HARMLESS |= iris(ODRL, "relation inheritAllowed inheritRelation") | {RDF + "type"}
 
 
 def policy_nodes(graph: Graph) -> list[Node]:
@@ -56,11 +52,9 @@ class Library:
     @cached_property
     def defined(self) -> dict[Graph, set[Term]]:
         """The policies of each document, and their parts."""
-        links = [RDF + "first", *(ODRL + name for name in _STRUCTURE)]
-        return {
-            graph: {*policies, *(value for link in links for _, value in graph.pairs(link))}
-            for graph, policies in self.policies.items()
-        }
+        links = [RDF + "first", *(ODRL + name for name in STRUCTURE)]
+        parts = {graph: [value for link in links for _, value in graph.pairs(link)] for graph in self.policies}
+        return {graph: {*policies, *parts[graph]} for graph, policies in self.policies.items()}
 
 
 class View:
@@ -69,11 +63,11 @@ class View:
     Merging two versions of a rule would permit combinations that neither permits.
     """
 
-    def __init__(self, graph: Graph, library: Library) -> None:
+    def __init__(self, graph: Graph, library: Library | None = None) -> None:
         self.graph = graph
-        self.library = library
+        self.library = library or Library([graph])
         # By predicate, what is said of a node.
-        self.about = graph.about if len(library.policies) == 1 else cache(self._merged)
+        self.about = graph.about if len(self.library.policies) == 1 else cache(self._merged)
 
     def _merged(self, node: Term) -> Mapping[str, Collection[Term]]:
         graphs, library = self.library.describing.get(node, []), self.library
@@ -90,8 +84,9 @@ class View:
     def objects(self, node: Term, predicate: str) -> list[Term]:
         return list(self.about(node).get(predicate, ()))
 
-    def predicates(self, node: Term) -> set[str]:
-        return set(self.about(node))
+    def iris(self, node: Term, predicate: str) -> list[str]:
+        """The values that are IRIs, or text that stands for one."""
+        return [iri_of(each) for each in self.about(node).get(predicate, ()) if not isinstance(each, BlankNode)]
 
     def items(self, node: Term, predicate: str, place: str) -> list[Term]:
         """The values of a property, whether repeated or in an RDF list."""
@@ -115,53 +110,45 @@ class View:
 
     def identifier(self, node: Term) -> str | None:
         """The node's IRI or, if it is blank, its odrl:uid."""
-        if not isinstance(node, BlankNode):
-            return iri_of(node)
-        if _UID not in self.about(node):
-            return None
-        uids = [iri_of(uid) for uid in self.objects(node, _UID) if not isinstance(uid, BlankNode)]
-        return min(uids, default=None)
+        return min(self.iris(node, ODRL + "uid"), default=None) if isinstance(node, BlankNode) else iri_of(node)
 
     def refuse_unknown_restrictions(self, node: Term, known: frozenset[str], place: str) -> None:
         """What is not understood may be passed over only if it cannot be meant to restrict."""
-        for predicate in sorted(self.predicates(node) - known - _HARMLESS):
+        for predicate in sorted(self.about(node).keys() - known - _HARMLESS):
             name, shown = local_name(predicate), predicate.replace(ODRL, "odrl:").replace(LOCAL, "")
             if predicate.startswith(ODRL) and name in _RESTRICTING:
                 raise self.error(place, f"has {shown}, which ODRL does not allow there; ignoring it would be unsafe")
             if hidden := self._hidden_restriction(self.objects(node, predicate)):
-                raise self.error(
-                    place,
-                    f"holds {hidden} under the unknown property {shown}; ignoring it could grant what it restricts",
-                )
+                risk = "ignoring it could grant what it restricts"
+                raise self.error(place, f"holds {hidden} under the unknown property {shown}; {risk}")
             if predicate.startswith((ODRL, LOCAL)) and (meant := get_close_matches(name, _RESTRICTING, 1, 0.82)):
                 raise self.error(place, f"has the unknown property {shown}; did you mean odrl:{meant[0]}?")
 
     def _hidden_restriction(self, values: list[Term]) -> str | None:
         waiting, seen = list(values), set(values)
         while waiting:
-            node = waiting.pop()
-            predicates = self.predicates(node)
-            if not {local_name(predicate) for predicate in predicates}.isdisjoint(
-                ("leftOperand", "rightOperand", "rightOperandReference")
-            ) or not predicates.isdisjoint(ODRL + name for name in _CONSTRAINT_PARTS):
-                return "a constraint"
-            if not _CONSTRAINT_TYPES.isdisjoint(self.objects(node, RDF + "type")):
+            about = self.about(node := waiting.pop())
+            if any(map(_is_constraint_part, about)) or _CONSTRAINT_TYPES.intersection(about.get(RDF + "type", ())):
                 return "a constraint"
             if isinstance(node, BlankNode):
-                if ODRL + "action" in predicates:
+                if ODRL + "action" in about:
                     return "a rule"
-                fresh = {
-                    value for predicate in predicates - {ODRL + "hasPolicy"} for value in self.objects(node, predicate)
-                } - seen
+                links = about.keys() - {ODRL + "hasPolicy"}
+                fresh = {value for link in links for value in about[link]} - seen
                 seen |= fresh
                 waiting += fresh
         return None
 
     def error(self, place: str, cause: str) -> InputError:
-        return InputError(f"{self.graph.name}: {place} {cause}")
+        return self.graph.error(f"{place} {cause}")
 
     def warn(self, place: str, cause: str) -> None:
-        self.graph.warnings.append(f"{self.graph.name}: {place} {cause}")
+        self.graph.warn(f"{place} {cause}")
+
+
+def _is_constraint_part(predicate: str) -> bool:
+    """Operands show a constraint in any namespace."""
+    return local_name(predicate) in _OPERANDS or predicate.removeprefix(ODRL) in _CONSTRAINT_PARTS
 
 
 def iri_of(term: NamedNode | Literal) -> str:
@@ -169,7 +156,6 @@ def iri_of(term: NamedNode | Literal) -> str:
     if isinstance(term, NamedNode):
         return term.value
     text = term.value.strip()
-    try:
+    with suppress(ValueError):
         return NamedNode(text).value if spells_iri(text) else local_iri(text)
-    except ValueError:
-        return local_iri(text)
+    return local_iri(text)

@@ -1,20 +1,14 @@
 """JSON-LD contexts, without the network: from our term tables, or from files that the user names."""
 
 import re
-import tomllib
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from oval_rdf.resources import resource_text
+from oval_rdf.resources import resource_table
 
-
-@cache
-def _tables() -> dict[str, Any]:
-    return tomllib.loads(resource_text("vocab/contexts.toml"))
-
-
-def known_namespaces() -> dict[str, str]:
-    return dict(_tables()["namespaces"])
+_TABLES = resource_table("vocab/contexts.toml")
+NAMESPACES: Mapping[str, str] = _TABLES["namespaces"]
 
 
 def without_scheme(url: str) -> str:
@@ -23,13 +17,13 @@ def without_scheme(url: str) -> str:
 
 @cache
 def built_in_context(url: str) -> dict[str, Any] | None:
-    tables = _tables()["contexts"]
+    tables = _TABLES["contexts"]
     return next((_context(table) for table in tables.values() if without_scheme(url) in table["urls"]), None)
 
 
 def _context(table: dict[str, Any]) -> dict[str, Any]:
-    context = _context(_tables()["contexts"][table["also"]]) if "also" in table else {}
-    namespaces = known_namespaces()
+    context = _context(_TABLES["contexts"][table["also"]]) if "also" in table else {}
+    namespaces = dict(NAMESPACES)
     for declared in table.get("prefixes", ()):
         prefix, namespace = (declared, namespaces[declared]) if isinstance(declared, str) else declared
         context[prefix] = namespaces[prefix] = namespace

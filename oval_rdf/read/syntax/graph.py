@@ -6,9 +6,19 @@ from typing import TypeAlias
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
+from oval_rdf.model.errors import InputError
+from oval_rdf.model.values import Value, from_literal
+
 Node: TypeAlias = NamedNode | BlankNode
 Term: TypeAlias = NamedNode | BlankNode | Literal
 Statement: TypeAlias = tuple[Node, str, Term]  # the predicate is its IRI
+
+
+def value_in(term: Term) -> Value:
+    """A blank node is an IRI that starts with "_:". Raises ValueError."""
+    if isinstance(term, Literal):
+        return from_literal(term.value, term.datatype.value)
+    return Value("iri", term.value if isinstance(term, NamedNode) else str(term))
 
 
 class Graph:
@@ -42,9 +52,6 @@ class Graph:
     def objects(self, subject: Term, predicate: str) -> list[Term]:
         return list(self.about(subject).get(predicate, ()))
 
-    def predicates(self, subject: Term) -> list[str]:
-        return list(self._index.get(subject, ()))
-
     def all_predicates(self) -> list[str]:
         return [predicate for predicate, holders in self._holders.items() if any(values for _, values in holders)]
 
@@ -54,6 +61,12 @@ class Graph:
     def pairs(self, predicate: str) -> list[tuple[Node, Term]]:
         """The subject and object of each statement with this predicate."""
         return [(subject, value) for subject, values in self._holders.get(predicate, ()) for value in values]
+
+    def warn(self, cause: str) -> None:
+        self.warnings.append(f"{self.name}: {cause}")
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.name}: {cause}")
 
     def __iter__(self) -> Iterator[Statement]:
         for subject, properties in list(self._index.items()):

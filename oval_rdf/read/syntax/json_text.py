@@ -16,6 +16,7 @@ def parse_json(data: bytes, name: str, first_line: int = 1) -> Any:
         document = _DECODER.decode(data.decode())
         if data.count(b"{") + data.count(b"[") >= limits.DOCUMENT_DEPTH:
             _check_depth(document)
+        return document
     except UnicodeDecodeError as error:
         line = first_line + data.count(b"\n", 0, error.start)
         raise InputError(f"{name} line {line}: is not UTF-8; name its encoding with --encoding") from None
@@ -27,7 +28,6 @@ def parse_json(data: bytes, name: str, first_line: int = 1) -> Any:
     except ValueError as error:
         before = data[: max(data.find(str(error).split()[0].encode()), 0)]
         raise InputError(f"{name} line {first_line + len((before + b'.').splitlines()) - 1}: {error}") from None
-    return document
 
 
 def _refuse(constant: str) -> None:

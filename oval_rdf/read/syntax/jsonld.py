@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
 
@@ -9,17 +10,14 @@ from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, parse
 
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions
-from oval_rdf.model.terms import LOCAL, PREFIXES, XSD, local_iri
+from oval_rdf.model.terms import LOCAL, PREFIXES, XSD, iris, local_iri
 from oval_rdf.model.wording import listing
-from oval_rdf.read.syntax.contexts import built_in_context, known_namespaces, without_scheme
+from oval_rdf.read.syntax.contexts import NAMESPACES, built_in_context, without_scheme
 from oval_rdf.read.syntax.graph import Graph, Term
 from oval_rdf.read.syntax.json_text import Number, as_list, dumps, parse_json
 from oval_rdf.read.syntax.sources import Source
 
-_KEYWORDS = {
-    *("@context", "@id", "@type", "@value", "@language", "@direction", "@list", "@set", "@graph"),
-    *("@included", "@index", "@nest", "@reverse", "@none"),
-}
+_KEYWORDS = iris("@", "context id type value language direction list set graph included index nest reverse none")
 _UNDEFINED_TERMS = {"@vocab": LOCAL}
 _MOST_CONTEXT_LOADS = 10_000
 
@@ -43,7 +41,7 @@ def read_json(document: Any, name: str, options: ReadOptions, base: str, mend: M
         raise InputError(f"{name}: is not valid JSON-LD: {getattr(error, 'msg', error)}") from None
     if cleaner.undeclared:
         prefixes = listing([f"{prefix}:" for prefix in sorted(cleaner.undeclared)], "and")
-        graph.warnings.append(f"{name}: uses {prefixes} without declaring it; the usual namespace is assumed")
+        graph.warn(f"uses {prefixes} without declaring it; the usual namespace is assumed")
     return graph
 
 
@@ -58,7 +56,6 @@ class _Preparer:
         self._files = {without_scheme(url): path for url, path in options.contexts.items()}
         self._loaded: dict[str, list[Any]] = {}
         self._loads = 0
-        self._defined: dict[str, dict[str, Any]] = {}
 
     def top(self, node: dict[str, Any]) -> Any:
         prepared = self._value(node)
@@ -76,15 +73,12 @@ class _Preparer:
             else:
                 # The parser would pass over what looks like a keyword but is none.
                 name = key[1:] if key.startswith("@") and key not in _KEYWORDS and key[1:] not in value else key
-                node[name] = (
-                    each
-                    if key == "@value"
-                    else self._value(each, under if key in ("@list", "@set") else last_word(key))
-                )
+                above = under if key in ("@list", "@set") else last_word(key)
+                node[name] = each if key == "@value" else self._value(each, above)
         if self._mend:
             self._mend(node, under, self._graph)
         if node.keys() == {"@id", "@type"} and str(node["@type"]).startswith(("xsd:", XSD)):
-            self._graph.warnings.append(f"{self._graph.name}: has a typed value under @id; it is read as a @value")
+            self._graph.warn("has a typed value under @id; it is read as a @value")
             return {"@value": node["@id"], "@type": node["@type"]}
         for alias in ("uid", "id"):
             if "@id" in node and alias in node:
@@ -108,7 +102,7 @@ class _Preparer:
             # Protection only ever turns a redefinition into an error.
             yield {term: each for term, each in (definitions | own).items() if term != "@protected"}
         else:
-            raise InputError(f"{self._graph.name}: has a @context that is neither an object nor a URL")
+            raise self._graph.error("has a @context that is neither an object nor a URL")
 
     def _definition(self, term: str, definition: Any, within: tuple[str, ...]) -> Any:
         if term == "@vocab" and not definition:
@@ -152,7 +146,7 @@ class _Cleaner:
 
     def __init__(self) -> None:
         self.undeclared: set[str] = set()
-        self._namespaces = known_namespaces() | PREFIXES
+        self._namespaces = {**NAMESPACES, **PREFIXES}
         self._iris: dict[str, NamedNode] = {}
 
     def term(self, term: object) -> Term:
@@ -178,8 +172,6 @@ def repaired_iri(text: str) -> NamedNode:
     """The IRI, with what it may not hold escaped; failing that, a local one."""
     escaped = re.sub(r'[\x00-\x20<>"{}|^`\\\[\]]|%(?![0-9A-Fa-f]{2})', lambda found: quote(found[0], safe=""), text)
     for candidate in (text, escaped):
-        try:
+        with suppress(ValueError):
             return NamedNode(candidate)
-        except ValueError:
-            continue
     return NamedNode(local_iri(text.removeprefix(LOCAL)))

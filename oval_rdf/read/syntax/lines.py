@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import islice
 from typing import IO, Any
 
@@ -63,19 +64,19 @@ def spans(source: Source, size: int) -> Iterator[tuple[int, int]]:
         yield start, length
 
 
+@dataclass
 class _Watched:
     """Stops a stream before the parser nests triple terms deeper than its stack."""
 
-    def __init__(self, stream: IO[bytes], name: str) -> None:
-        self._stream = stream
-        self._name = name
-        self._triple_terms = 0
+    stream: IO[bytes]
+    name: str
+    triple_terms: int = 0
 
     def read(self, size: int) -> bytes:
-        data = self._stream.read(size)
-        self._triple_terms += data.count(TRIPLE_TERM)
-        if self._triple_terms > limits.TRIPLE_TERMS:
-            raise triple_term_error(self._name)
+        data = self.stream.read(size)
+        self.triple_terms += data.count(TRIPLE_TERM)
+        if self.triple_terms > limits.TRIPLE_TERMS:
+            raise triple_term_error(self.name)
         return data
 
 
@@ -150,8 +151,7 @@ def read_lines(data: bytes, name: str, first_line: int, use: Callable[[Lines], N
     if data.count(TRIPLE_TERM) > limits.TRIPLE_TERMS:
         raise triple_term_error(name)
     try:
-        regular = serialize(parse(data, RdfFormat.N_QUADS), format=RdfFormat.N_QUADS) or b""
-        return use(Lines(regular))
+        return use(Lines(serialize(parse(data, RdfFormat.N_QUADS), format=RdfFormat.N_QUADS) or b""))
     except (SyntaxError, MemoryError) as error:
         raise parser_error(name, error, first_line) from None
     except ValueError:

@@ -13,13 +13,8 @@ from oval_rdf.read.syntax.json_text import parse_json
 from oval_rdf.read.syntax.jsonld import Mend, read_json
 from oval_rdf.read.syntax.sources import Source
 
-_FORMATS = {
-    "turtle": RdfFormat.TURTLE,
-    "trig": RdfFormat.TRIG,
-    "ntriples": RdfFormat.N_TRIPLES,
-    "nquads": RdfFormat.N_QUADS,
-    "rdfxml": RdfFormat.RDF_XML,
-}
+_FORMATS = {"turtle": RdfFormat.TURTLE, "trig": RdfFormat.TRIG, "rdfxml": RdfFormat.RDF_XML}
+_FORMATS |= {"ntriples": RdfFormat.N_TRIPLES, "nquads": RdfFormat.N_QUADS}
 TRIPLE_TERM = b"<<("
 
 

@@ -50,8 +50,3 @@ def rdflib_term(term: Term) -> Identifier:
     if term.language or term.datatype.value == str(rdflib.XSD.string):
         return rdflib.Literal(term.value, lang=term.language)
     return rdflib.Literal(term.value, datatype=term.datatype.value, normalize=False)
-
-
-def graph_name(graph: rdflib.Graph) -> NamedNode | BlankNode:
-    name = graph.identifier
-    return BlankNode(str(name)) if isinstance(name, rdflib.BNode) else NamedNode(str(name))

@@ -28,13 +28,13 @@ _SYNTAXES: dict[Syntax, tuple[str, ...]] = {
     "jsonl": (".jsonl", ".ndjson", "application/jsonl", "application/x-ndjson"),
 }
 _SYNTAX_OF = {mark: syntax for syntax, marks in _SYNTAXES.items() for mark in marks}
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_ENCODINGS = {  # by how text starts: with a byte-order mark, or with the zeros of UTF-16
+    rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
+    rb"\xff\xfe|\xfe\xff": "utf-16",
+    rb"\xef\xbb\xbf": "utf-8-sig",
+    rb"[^\0]\0[^\0]\0": "utf-16-le",
+    rb"\0[^\0]\0[^\0]": "utf-16-be",
+}
 _BLOCK = 2**18
 _LONGEST_RUN = 12 * 2**20
 _SHORTEST_LINE = 32  # so that empty lines are read in strides
@@ -84,25 +84,26 @@ class Source:
         """The content, unpacked and without a byte-order mark; in UTF-8 if its encoding is known."""
         try:
             with ExitStack() as stack:
-                stream: Any = stack.enter_context(self.path.open("rb") if self.path else _buffered([self.data]))
+                file = self.path.open("rb") if self.path else io.BufferedReader(io.BytesIO(self.data))
+                stream: Any = stack.enter_context(file)
                 self._files.append(stream)
                 stack.callback(self._files.remove, stream)
                 if stream.peek(2)[:2] == b"\x1f\x8b":
-                    stream = _buffered(self._unpack(stream))
-                encoding = _marked_encoding(stream.peek(4)[:4]) or self.encoding
-                yield _buffered(self._transcode(stream, encoding)) if encoding else stream
+                    stream = io.BufferedReader(_Pieces(self._unpack(stream)), _BLOCK)
+                marked = (name for start, name in _ENCODINGS.items() if re.match(start, stream.peek(4)))
+                encoding = next(marked, self.encoding)
+                yield io.BufferedReader(_Pieces(self._transcode(stream, encoding)), _BLOCK) if encoding else stream
         except OSError as error:
             raise InputError(f"{self.name}: cannot be read: {error.strerror or error}") from None
 
     def read(self) -> bytes:
         with self.open() as stream:
-            pieces, size = [], 0
+            data = bytearray()
             while piece := stream.read(_BLOCK):
-                pieces.append(piece)
-                size += len(piece)
-                if size > limits.DOCUMENT_BYTES:
+                data += piece
+                if len(data) > limits.DOCUMENT_BYTES:
                     raise InputError(f"{self.name}: larger than the limit of {limits.DOCUMENT_BYTES >> 20} MiB")
-        return b"".join(pieces)
+        return bytes(data)
 
     def runs_of_lines(self, lines: int) -> Iterator[tuple[bytes, int]]:
         """Pieces of about so many whole lines, each with its first line's number. Any line break will do."""
@@ -123,7 +124,7 @@ class Source:
     def is_plain_file(self) -> bool:
         """Whether it can be read from anywhere: a file in UTF-8 with line feeds, not packed and not marked."""
         with self.open() as stream:
-            return stream.seekable() and b"\n" in stream.read(_BLOCK)
+            return self.path is not None and stream.seekable() and b"\n" in stream.read(_BLOCK)
 
     def lines_between(self, start: int, end: int) -> bytes:
         with self.open() as file:
@@ -211,10 +212,8 @@ def sources_at(path: Path, encoding: str | None = None) -> list[Source]:
             return [Source(str(path), data=path.read_bytes(), encoding=encoding)]
         except (OSError, ValueError) as error:
             raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    return [
-        Source(str(file), file, encoding=encoding, short_name=file.relative_to(path).as_posix())
-        for file in _files_under(path, frozenset())
-    ]
+    named = ((file, file.relative_to(path).as_posix()) for file in _files_under(path, frozenset()))
+    return [Source(str(file), file, encoding=encoding, short_name=name) for file, name in named]
 
 
 def _files_under(directory: Path, above: frozenset[Path]) -> Iterator[Path]:
@@ -228,37 +227,16 @@ def _files_under(directory: Path, above: frozenset[Path]) -> Iterator[Path]:
         yield from _files_under(entry, above | {directory.resolve()}) if entry.is_dir() else [entry]
 
 
-def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if start.startswith(mark):
-            return encoding
-    zeros = tuple(byte == 0 for byte in start)
-    return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)  # type: ignore[arg-type]
-
-
 class _Pieces(io.RawIOBase):
     def __init__(self, pieces: Iterator[bytes]) -> None:
-        self._pieces = pieces
+        self._pieces = filter(None, pieces)
         self._rest = memoryview(b"")
-        self._position = 0
 
     def readable(self) -> bool:
         return True
 
-    def tell(self) -> int:
-        return self._position
-
     def readinto(self, buffer: Any) -> int:
-        while not self._rest:
-            piece = next(self._pieces, None)
-            if piece is None:
-                return 0
-            self._rest = memoryview(piece)
-        size = min(len(buffer), len(self._rest))
-        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
-        self._position += size
+        rest = self._rest or memoryview(next(self._pieces, b""))
+        size = min(len(buffer), len(rest))
+        buffer[:size], self._rest = rest[:size], rest[size:]
         return size
-
-
-def _buffered(pieces: Iterator[bytes] | list[bytes]) -> io.BufferedReader:
-    return io.BufferedReader(_Pieces(iter(pieces)), _BLOCK)

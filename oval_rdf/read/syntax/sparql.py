@@ -13,6 +13,7 @@ _ESCAPED_LETTER = re.compile(r"\\(?:u|U0000)00([46][1-9A-Fa-f]|[57][0-9Aa])")
 _SERVICE = re.compile(r"(servi)c(e)", re.IGNORECASE)
 _DATASET = re.compile(r"(gra|fro)(?=(?<=a)ph|(?<=o)m)", re.IGNORECASE)
 _UPDATE = re.compile(r"(?:^|[\s>;])(?:INSERT|DELETE|LOAD|CLEAR|DROP|CREATE|COPY|MOVE|ADD|WITH)\s", re.IGNORECASE)
+_PLAN = "import sys, pyoxigraph; pyoxigraph.Store().query(sys.stdin.buffer.read().decode())"
 _SURELY_SMALL = 1000  # characters
 _COMMENT_LINE = re.compile(r"^\s*#.*", re.MULTILINE)
 
@@ -60,12 +61,7 @@ def _refuse_too_large(text: str, name: str) -> None:
     """A query that is very long or deep overflows Oxigraph's stack, so another process has a go at it first."""
     if len(_COMMENT_LINE.sub("", text)) < _SURELY_SMALL:
         return
-    command = [
-        sys.executable,
-        "-P",
-        "-c",
-        "import sys, pyoxigraph as o; o.Store().query(sys.stdin.buffer.read().decode())",
-    ]
+    command = [sys.executable, "-P", "-c", _PLAN]
     given = _offline(text).encode(errors="replace")
     try:
         status = subprocess.run(command, input=given, capture_output=True, timeout=limits.QUERY_SECONDS).returncode

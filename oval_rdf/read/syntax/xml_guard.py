@@ -42,10 +42,8 @@ def safe_xml(data: bytes, name: str) -> bytes:
     try:
         parser.Parse(data, True)
     except expat.ExpatError as error:
-        cause = expat.ErrorString(error.code)
-        raise InputError(
-            f"{name} line {error.lineno}, column {error.offset + 1}: syntax error in XML: {cause}"
-        ) from None
+        place = f"line {error.lineno}, column {error.offset + 1}"
+        raise InputError(f"{name} {place}: syntax error in XML: {expat.ErrorString(error.code)}") from None
     # The RDF parser would also take a declaration that is commented out or repeated.
     if data.count(b"<!ENTITY") > len(sizes) - len(_BUILT_IN):
         raise InputError(f"{name}: repeats an entity declaration, or has one in a comment; remove it")
@@ -62,7 +60,6 @@ def _in_utf8(data: bytes, name: str) -> bytes:
         try:
             data = data.decode(encoding).encode()
         except (LookupError, UnicodeError):
-            raise InputError(
-                f"{name}: is not valid {encoding}, which it declares; name its encoding with --encoding"
-            ) from None
+            advice = "name its encoding with --encoding"
+            raise InputError(f"{name}: is not valid {encoding}, which it declares; {advice}") from None
     return _DECLARED_ENCODING.sub(rb"\1UTF-8", data)

@@ -7,6 +7,7 @@ from hashlib import blake2b
 from pathlib import Path
 from typing import IO
 
+from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import InputError
 from oval_rdf.run.follow.lines import STEP_BYTES, LineReader
 from oval_rdf.run.follow.steps import Cursor, Step
@@ -19,6 +20,10 @@ def _mark(file: IO[bytes], offset: int) -> str:
     """What a file holds just before an offset tells it from its successor better than a name or an inode does."""
     start = file.seek(max(offset - _MARK_BYTES, 0))
     return blake2b(file.read(offset - start), digest_size=8).hexdigest()
+
+
+def _holds(file: IO[bytes] | None, cursor: Cursor) -> bool:
+    return file is not None and (not _end(cursor) or _mark(file, _end(cursor)) == cursor.get("mark"))
 
 
 def _end(cursor: Cursor) -> int:
@@ -51,7 +56,7 @@ class FileFollower:
         if "earlier" in cursor and (step := self._late_lines(cursor["earlier"])):
             step.cursor = cursor | {"earlier": step.cursor}
             return step
-        if not self._holds(self._file, cursor) and not self._find(cursor):
+        if not _holds(self._file, cursor) and not self._find(cursor):
             return self._next_generation(cursor, self._path, lost=True) if self._path.exists() else None
         assert self._file
         successor = self._successor()
@@ -77,7 +82,7 @@ class FileFollower:
         if not paths or paths[0].name == self._path.name:
             return None
         with paths[0].open("rb") as file:
-            if not self._holds(file, earlier):
+            if not _holds(file, earlier):
                 return None
             file.seek(earlier.get("offset", 0))
             data = file.read()
@@ -100,10 +105,6 @@ class FileFollower:
                 return step
             amount *= 2
 
-    @staticmethod
-    def _holds(file: IO[bytes] | None, cursor: Cursor) -> bool:
-        return file is not None and (not _end(cursor) or _mark(file, _end(cursor)) == cursor.get("mark"))
-
     def _open(self, path: Path) -> None:
         self.close()
         self._file = None
@@ -123,7 +124,7 @@ class FileFollower:
         for path in (self._path, *reversed(self._rotated())):
             if path.is_file():
                 self._open(path)
-                if self._holds(self._file, cursor):
+                if _holds(self._file, cursor):
                     return True
         return False
 
@@ -150,4 +151,4 @@ class FileFollower:
             f"{self._path}: was truncated or replaced, and its earlier content is not beside it; "
             f"any events after its line {cursor.get('line', 1) - 1} were not seen"
         )
-        return Step(fresh, warnings=[warning] if lost else [])
+        return Step(fresh, Batch([], warnings=[warning] if lost else []))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import InputError
@@ -54,26 +54,19 @@ class LineReader:
         if syntax == "table":
             return self._table(whole, cursor, label, is_final=is_final)
         if syntax == "jsonl":
-            batch = read_json_lines(
-                self._in_utf8(whole), self.name, cursor.get("line", 1), label, self.options, self.vocabulary
-            )
-            return Step(
-                _moved(cursor, whole), Log([batch], self.options).whole(self.vocabulary).records, batch.warnings
-            )
+            line, content = cursor.get("line", 1), self._in_utf8(whole)
+            batch = read_json_lines(content, self.name, line, label, self.options, self.vocabulary)
+            return Step(_moved(cursor, whole), Log([batch], self.options).whole(self.vocabulary))
         return self._rdf(whole, cursor, is_final=is_final, is_quiet=is_quiet)
 
     def _syntax(self, data: bytes) -> str | None:
         if all(line.lstrip().startswith(b"#") or not line.strip() for line in data.splitlines()):
             return None
         syntax = Source(self.name, data=data).syntax()
-        if (
-            syntax == "rdfxml"
-            or self.name.endswith(".gz")
-            or re.search(rb"(?im)^\s*@?(?:prefix|base)\s+\S*:?\s*<", data)
-        ):
-            raise InputError(
-                f"{self.name}: cannot be followed line by line; give CSV, JSON Lines, N-Triples or N-Quads"
-            )
+        is_turtle = re.search(rb"(?im)^\s*@?(?:prefix|base)\s+\S*:?\s*<", data)
+        if is_turtle or syntax == "rdfxml" or self.name.endswith(".gz"):
+            advice = "give CSV, JSON Lines, N-Triples or N-Quads"
+            raise InputError(f"{self.name}: cannot be followed line by line; {advice}")
         return {"table": "table", "jsonl": "jsonl", "jsonld": "jsonl"}.get(syntax, "rdf")
 
     def _text(self, data: bytes) -> str:
@@ -101,7 +94,7 @@ class LineReader:
         order = self.options.date_order or cursor.get("date_order") or (shown.pop() if len(shown) == 1 else None)
         layout = replace(layout, options=replace(self.options, date_order=order))  # type: ignore[arg-type]
         batch = read_rows(layout, text, cursor["line"], label, self.vocabulary)
-        return Step(_moved(cursor, b"".join(raw[:count])) | {"date_order": order}, batch.records, batch.warnings)
+        return Step(_moved(cursor, b"".join(raw[:count])) | {"date_order": order}, batch)
 
     def _rdf(self, data: bytes, cursor: Cursor, *, is_final: bool, is_quiet: bool) -> Step | None:
         """The last event may be unfinished. It waits until the next one begins, a blank line ends it, or all is quiet.
@@ -116,53 +109,34 @@ class LineReader:
         if taken := cursor.get("open_bytes", 0):
             if len(data) <= taken and not is_final:
                 return None
-            if not self._continues(groups, taken):
+            placed = zip(accumulate(map(len, groups), initial=0), groups, strict=False)
+            if not any(start < taken < start + len(group.rstrip()) for start, group in placed):
                 return Step(_moved(cursor, data[:taken]))
         if is_closed or len(events) > 1:
             end = len(groups) if is_closed else events[-2] + 1
             finished = b"".join(groups[:end])
-            batch = (
-                self._read_rdf(finished, cursor)
-                if events or not cursor.get("offset")
-                else self._strays(finished, cursor)
-            )
-            revised = cursor.get("open", [])
-            return Step(_moved(cursor, finished), batch.records, batch.warnings, revised, subjects=batch.subjects)
+            read = self._read_rdf if events or not cursor.get("offset") else self._strays
+            return Step(_moved(cursor, finished), read(finished, cursor), cursor.get("open", []))
         if not (is_quiet and events and self._is_event(groups[events[0]], all)):
             return None
-        batch = self._read_rdf(data, cursor)
-        held, revised = cursor | {"open_bytes": len(data)}, cursor.get("open", [])
-        return Step(held, batch.records, batch.warnings, revised, batch.records, batch.subjects)
-
-    @staticmethod
-    def _continues(groups: list[bytes], taken: int) -> bool:
-        position = 0
-        for group in groups:
-            if position < taken < position + len(group.rstrip()):
-                return True
-            position += len(group)
-        return False
+        held = cursor | {"open_bytes": len(data)}
+        return Step(held, self._read_rdf(data, cursor), cursor.get("open", []), is_open=True)
 
     def _is_event(self, group: bytes, quantifier: Callable[[Iterable[bool]], bool]) -> bool:
         is_mapped = bool(self.options.mappings) and group.lstrip().startswith(b"<")
         is_begun = quantifier is any and any(mark in group for mark in _COMPONENTS)
-        return (
-            is_mapped
-            or is_begun
-            or quantifier(mark in group for mark in (_TIME, _ACTION))
-            or bool(_FOREIGN.search(group))
-        )
+        is_native = is_begun or quantifier(mark in group for mark in (_TIME, _ACTION))
+        return is_mapped or is_native or bool(_FOREIGN.search(group))
 
     def _strays(self, data: bytes, cursor: Cursor) -> Batch:
         """Lines after the last event. They may be more of an earlier one."""
         groups = Triples(self._in_utf8(data), self.name, cursor.get("line", 1), self.vocabulary).add_to({})
-        assembler = Assembler(groups, self.name, self.vocabulary)
+        assembler = Assembler(groups, lambda _: self.name, self.vocabulary)
         return replace(assembler.batch(), warnings=assembler.stray_warnings())
 
     def _read_rdf(self, data: bytes, cursor: Cursor) -> Batch:
-        source = Source(
-            self.name, data=self._in_utf8(data), media_type="application/n-quads", first_line=cursor.get("line", 1)
-        )
+        line = cursor.get("line", 1)
+        source = Source(self.name, data=self._in_utf8(data), media_type="application/n-quads", first_line=line)
         try:
             return Log([source], self.options).whole(self.vocabulary)
         except IncompleteEventError as error:
@@ -171,7 +145,5 @@ class LineReader:
 
 def _moved(cursor: Cursor, taken: bytes) -> Cursor:
     offset, line = cursor.get("offset", 0) + len(taken), cursor.get("line", 1) + taken.count(b"\n")
-    return {name: value for name, value in cursor.items() if not name.startswith("open")} | {
-        "offset": offset,
-        "line": line,
-    }
+    closed = {name: value for name, value in cursor.items() if not name.startswith("open")}
+    return closed | {"offset": offset, "line": line}

@@ -64,10 +64,7 @@ class PipeFollower:
         self._receive(0.2)
 
     def step(self, cursor: Cursor) -> Step | None:
-        is_more = True
-        for _ in range(STEP_BYTES // _PIECE):
-            if not (is_more := self._receive(0)):
-                break
+        is_more = all(self._receive(0) for _ in range(STEP_BYTES // _PIECE))
         if self._cursor is None and (outcome := self._recognise(cursor)) is not False:
             return outcome
         if cursor.get("taken") != (self._cursor or {}).get("taken"):
@@ -102,24 +99,15 @@ class PipeFollower:
         is_alike = self._opening[: len(opening)] == opening[: len(self._opening)]
         if is_alike and self._replay.tell() + len(self._buffer) < wanted and not self._has_ended:
             return None
-        if (
-            is_alike
-            and self._replay.tell() == wanted
-            and self._taken.hexdigest() == cursor.get("taken", self._taken.hexdigest())
-        ):
-            if (resumed := self._resumes_open_event(cursor)) is None:
+        taken, length = self._taken.hexdigest(), cursor.get("open_bytes", 0)
+        if is_alike and self._replay.tell() == wanted and taken == cursor.get("taken", taken):
+            if len(self._buffer) < length and not self._has_ended:
                 return None
-            if resumed:
+            if not length or _hash(bytes(self._buffer[:length])) == cursor.get("open_hash"):
                 self._cursor = cursor
                 self._replay.truncate(0)
                 return False
         return self._start_afresh(cursor)
-
-    def _resumes_open_event(self, cursor: Cursor) -> bool | None:
-        length = cursor.get("open_bytes", 0)
-        if len(self._buffer) < length and not self._has_ended:
-            return None
-        return not length or _hash(bytes(self._buffer[:length])) == cursor.get("open_hash")
 
     def _start_afresh(self, cursor: Cursor) -> Step:
         self._replay.write(self._buffer)

@@ -8,13 +8,12 @@ from typing import Any, Protocol
 
 from oval_rdf.ledger.verdict import Verdict
 from oval_rdf.match.matcher import match_each
-from oval_rdf.model.batch import Columns
+from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import LateEventError
-from oval_rdf.model.event import Record
 from oval_rdf.model.matches import MatchedEvent, matched_order
 from oval_rdf.model.result import Violation
+from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.report.explanations import worded_violations
-from oval_rdf.report.verdict import ExplainedVerdict
 from oval_rdf.run.stream import Stream
 
 Cursor = dict[str, Any]
@@ -23,13 +22,9 @@ Cursor = dict[str, Any]
 @dataclass
 class Step:
     cursor: Cursor  # once these events are taken
-    records: list[Record] | Columns = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    revised: list[str] = field(default_factory=list)  # events taken before, which are among `records` again, now whole
-    open_records: list[Record] | Columns = field(
-        default_factory=list
-    )  # those of `records` that more lines may yet add to
-    subjects: list[str] = field(default_factory=list)  # all that the lines say something of, if they are RDF
+    batch: Batch = field(default_factory=lambda: Batch([]))
+    revised: list[str] = field(default_factory=list)  # events taken before, which are in the batch again, now whole
+    is_open: bool = False  # whether more lines may yet add to its events
 
 
 class Follower(Protocol):
@@ -51,10 +46,10 @@ Notice = Violation | ExplainedVerdict  # a verdict, when the status has changed
 def advance(stream: Stream, step: Step, key: str, at: int | None) -> list[Notice]:
     """Takes a step. The notices hold every new violation, even beyond those that the state lists."""
     notices: list[Notice] = []
-    if torn := [each for each in set(step.subjects) - {record.id for record in step.records} if stream.knows(each)]:
+    records = list(step.batch.records)
+    if torn := list(filter(stream.knows, set(step.batch.subjects) - {record.id for record in records})):
         raise LateEventError(f"more has come of the event {min(torn)} after it was judged; keep its lines together")
-    events = match_each(stream.program, list(step.records))
-    if events:
+    if events := match_each(stream.program, records):
         stream.refuse_if_late(events[0].record)
         before = ExplainedVerdict(stream.program, stream.state, at)
         told = {each.identity for each in stream.withdraw(step.revised)}
@@ -66,9 +61,9 @@ def advance(stream: Stream, step: Step, key: str, at: int | None) -> list[Notice
             notices += [*worded_violations(stream.program, added), *_newly_expired(before, after)]
             notices += [after] if after.status != before.status else []
             before = after
-        if still_open := {record.content for record in step.open_records}:
-            step.cursor["open"] = [event.record.id for event in events if event.record.content in still_open]
-    stream.note(step.warnings)
+        if step.is_open:
+            step.cursor["open"] = [event.record.id for event in events]
+    stream.note(step.batch.warnings)
     stream.cursors[key] = json.dumps(step.cursor, sort_keys=True)
     return notices
 
@@ -81,10 +76,8 @@ def _is_uneventful(stream: Stream, events: list[MatchedEvent], at: int | None) -
         return False
     if after == "pending":
         return any(owed and rules[top].role == "obligation" for top, owed in trial.state.debts.items())
-    return not any(
-        subject.topic == "trigger" or any(rules[duty].may_be_late for duty in rules.duties[subject.rule])
-        for subject in trial.grown
-    )
+    may_be_late = (rules[duty].may_be_late for subject in trial.grown for duty in rules.duties[subject.rule])
+    return not any(may_be_late) and not any(subject.topic == "trigger" for subject in trial.grown)
 
 
 def _moments(stream: Stream, events: list[MatchedEvent], at: int | None) -> Iterator[list[MatchedEvent]]:
@@ -96,11 +89,9 @@ def _moments(stream: Stream, events: list[MatchedEvent], at: int | None) -> Iter
     instants = groupby(events, lambda event: max(event.record.time, newest))
     for _, simultaneous in instants:
         moment = list(simultaneous)
-        yield (
-            moment + [event for _, later in instants for event in later]
-            if stream.history.closed.violation_count
-            else moment
-        )
+        if stream.history.closed.violation_count:
+            moment += [event for _, later in instants for event in later]
+        yield moment
 
 
 def _newly_expired(before: ExplainedVerdict, after: ExplainedVerdict) -> list[Violation]:

@@ -28,4 +28,4 @@ def repair_policies(graph: Graph, options: ReadOptions) -> None:
     repairs = Repairs(graph, options.agreed_at)
     for step in _STEPS:
         step(repairs)
-    graph.warnings += repairs.warnings()
+    repairs.warn()

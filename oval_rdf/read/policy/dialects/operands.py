@@ -58,6 +58,12 @@ def _listing(repairs: Repairs, constraint: Node, operand: Literal) -> None:
         repairs.note("under a set operator, text with commas is read as a set", f'"{text}"')
 
 
+def _members(text: str) -> list[str]:
+    bracketed = re.fullmatch(r"\s*\[(.*)\]\s*", text, re.DOTALL)
+    listed, quotes = (bracketed[1], "\"'") if bracketed else (text, "")
+    return [member for each in listed.split(",") if (member := each.strip().strip(quotes))]
+
+
 def prefixed_names(repairs: Repairs) -> None:
     graph = repairs.graph
     for constraint, operand in graph.pairs(_OPERAND):
@@ -66,9 +72,3 @@ def prefixed_names(repairs: Repairs) -> None:
         if is_name and set(graph.objects(constraint, ODRL + "operator")) <= _ANY_OPERAND_WILL_DO:
             graph.add(constraint, _OPERAND, NamedNode(iri_of(Literal(graph.prefixes[prefix] + rest))))
             repairs.note("text that spells a prefixed name also stands for that IRI", f'"{operand.value}"')
-
-
-def _members(text: str) -> list[str]:
-    if bracketed := re.fullmatch(r"\s*\[(.*)\]\s*", text, re.DOTALL):
-        return [member for each in bracketed[1].split(",") if (member := each.strip().strip("\"'"))]
-    return [member for each in text.split(",") if (member := each.strip())]

@@ -1,18 +1,11 @@
 """A graph under repair, and the record of what was done to it."""
 
-import tomllib
-from functools import cache
-from typing import Any
-
 from oval_rdf.model.terms import LOCAL, ODRL
 from oval_rdf.model.wording import listing
 from oval_rdf.read.syntax.graph import Graph, Node, Term
-from oval_rdf.resources import resource_text
+from oval_rdf.resources import resource_table
 
-
-@cache
-def table() -> dict[str, Any]:
-    return tomllib.loads(resource_text("vocab/dialects.toml"))
+DIALECTS = resource_table("vocab/dialects.toml")
 
 
 def shown(text: str) -> str:
@@ -36,8 +29,6 @@ class Repairs:
     def move(self, subject: Node, predicate: str, value: Term, under: str) -> None:
         self.replace(subject, predicate, value, value, under=under)
 
-    def warnings(self) -> list[str]:
-        return [
-            f"{self.graph.name}: {repair}: {listing(sorted(examples), 'and')}"
-            for repair, examples in self._done.items()
-        ]
+    def warn(self) -> None:
+        for repair, examples in self._done.items():
+            self.graph.warn(f"{repair}: {listing(sorted(examples), 'and')}")

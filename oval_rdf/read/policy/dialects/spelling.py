@@ -7,8 +7,8 @@ from urllib.parse import unquote
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.policy import OPERATORS
-from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, RDF, XSD, local_iri
-from oval_rdf.read.policy.dialects.repairs import Repairs, shown, table
+from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, RDF, XSD, local_iri, odrl_names
+from oval_rdf.read.policy.dialects.repairs import DIALECTS, Repairs, shown
 from oval_rdf.read.policy.view import iri_of
 from oval_rdf.read.policy.vocabulary import standard_vocabulary
 from oval_rdf.read.syntax.graph import Node, Term
@@ -49,7 +49,7 @@ def operand_for_operator(repairs: Repairs) -> None:
 
 def terms(repairs: Repairs) -> None:
     """Where an IRI belongs, `"USE"` is `odrl:use`."""
-    for predicate in [ODRL + name for name in table()["iri_properties"].split()]:
+    for predicate in [ODRL + name for name in DIALECTS["iri_properties"].split()]:
         for subject, value in repairs.graph.pairs(predicate):
             _respell(repairs, subject, predicate, value, predicate)
 
@@ -118,12 +118,12 @@ def _meant(iri: str, place: str) -> str:
     """The ODRL term that an IRI was meant to be; else the IRI."""
     if not (words := _words().get(place)):
         return iri
-    for namespace in (ODRL, *table()["default_namespaces"]):
+    for namespace in (ODRL, *DIALECTS["default_namespaces"]):
         if iri.startswith(namespace):
             return words.get(_plain(iri[len(namespace) :]), iri)
     if iri.startswith("file:"):  # a bare word that another parser has resolved against the document's path
         return words.get(_plain(iri.rpartition("/")[2]), iri)
-    for namespace in table()["wrong_namespaces"]:
+    for namespace in DIALECTS["wrong_namespaces"]:
         if iri.startswith(namespace) and (name := iri[len(namespace) :].lstrip("#/")):
             return words.get(_plain(name)) or (local_iri(name) if ".jsonld" in namespace else ODRL + name)
     return iri
@@ -132,17 +132,14 @@ def _meant(iri: str, place: str) -> str:
 @cache
 def _words() -> dict[str, dict[str, str]]:
     """ODRL's properties, and by property the terms that it takes."""
-    standard = {
-        slot: [iri.removeprefix(ODRL) for iri in iris if iri.startswith(ODRL)]
-        for slot, iris in standard_vocabulary().standard.items()
-    }
-    own_properties = f"{table()['iri_properties']} {table()['other_properties']}".split()
+    standard = standard_vocabulary().standard
+    own_properties = f"{DIALECTS['iri_properties']} {DIALECTS['other_properties']}".split()
     return {
-        _PROPERTY: _by_spelling(own_properties, table()["property_spellings"]),
-        RDF + "type": _by_spelling(table()["types"].split()),
-        ODRL + "action": _by_spelling(standard["action"]),
-        ODRL + "leftOperand": _by_spelling(standard["feature"], table()["left_operand_spellings"]),
-        ODRL + "operator": _by_spelling(OPERATORS, table()["operator_spellings"]),
+        _PROPERTY: _by_spelling(own_properties, DIALECTS["property_spellings"]),
+        RDF + "type": _by_spelling(DIALECTS["types"].split()),
+        ODRL + "action": _by_spelling(odrl_names(standard["action"])),
+        ODRL + "leftOperand": _by_spelling(odrl_names(standard["feature"]), DIALECTS["left_operand_spellings"]),
+        ODRL + "operator": _by_spelling(OPERATORS, DIALECTS["operator_spellings"]),
         ODRL + "conflict": _by_spelling(("perm", "prohibit", "invalid")),
         ODRL + "rightOperand": _by_spelling(("policyUsage",)),
     }

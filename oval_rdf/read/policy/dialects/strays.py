@@ -4,12 +4,11 @@ from pyoxigraph import Literal
 
 from oval_rdf.model.terms import DCT, ODRL, RDF, local_name
 from oval_rdf.read.policy.dialects.repairs import Repairs, shown
-from oval_rdf.read.policy.view import RULE_PROPERTIES, policy_nodes
-from oval_rdf.read.syntax.graph import Graph, Node
+from oval_rdf.read.policy.view import COMPONENTS, RULE_PROPERTIES, policy_nodes
+from oval_rdf.read.syntax.graph import Node
 
 _LICENCE_LINKS = {DCT + name for name in ("license", "rights", "accessRights")}
 _RULE_LINKS = (*RULE_PROPERTIES, "duty", "remedy", "consequence", "first", "rest")
-_COMPONENTS = ("action", "target", "assignee")
 
 
 def links_to_policies(repairs: Repairs) -> None:
@@ -32,8 +31,8 @@ def properties_of_rules(repairs: Repairs) -> None:
     policies, seen = set(waiting), set(waiting)
     while waiting:
         node = waiting.pop()
-        for predicate in graph.predicates(node):
-            if names[predicate] in _COMPONENTS:
+        for predicate in list(graph.about(node)):
+            if names[predicate] in COMPONENTS:
                 _component(repairs, node, predicate, on_policy=node in policies)
             elif names[predicate] in _RULE_LINKS:
                 linked = [each for each in _linked_rules(repairs, node, predicate) if each not in seen]
@@ -58,11 +57,7 @@ def _component(repairs: Repairs, node: Node, predicate: str, *, on_policy: bool)
 def _linked_rules(repairs: Repairs, node: Node, predicate: str) -> list[Node]:
     linked = [value for value in repairs.graph.objects(node, predicate) if not isinstance(value, Literal)]
     for value in linked:
-        if not predicate.startswith((ODRL, RDF)) and _has_an_action(repairs.graph, value):
+        if not predicate.startswith((ODRL, RDF)) and "action" in map(local_name, repairs.graph.about(value)):
             repairs.move(node, predicate, value, ODRL + local_name(predicate))
             repairs.note("these are read as ODRL's properties", shown(predicate))
     return linked
-
-
-def _has_an_action(graph: Graph, node: Node) -> bool:
-    return "action" in map(local_name, graph.predicates(node))

@@ -1,22 +1,24 @@
-"""A decision with its reasons and warnings in words. Each part is worked out when it is first asked for."""
+"""A decision or a verdict, with its reasons and warnings in words. Each part is worked out when it is first needed."""
 
 from collections.abc import Iterator
 from functools import cached_property
 
 from oval_rdf.ledger import judgement
 from oval_rdf.ledger.counts import candidates_of
+from oval_rdf.ledger.state import State
 from oval_rdf.ledger.tallies import events_in
 from oval_rdf.ledger.trial import Decision, Trial
+from oval_rdf.ledger.verdict import Verdict
 from oval_rdf.match.premises import Examiner, Premises
 from oval_rdf.match.program import Program
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match
 from oval_rdf.model.result import Debt, Reason, Violation
+from oval_rdf.model.times import format_instant
 from oval_rdf.model.wording import deed_words, listing, plural, rule_mention
 from oval_rdf.read.events.requests import Request
-from oval_rdf.report.explanations import why_unpermitted, why_violated, worded_debt, worded_violations
-from oval_rdf.report.verdict import ExplainedVerdict
-from oval_rdf.report.warnings import request_warnings
+from oval_rdf.report.explanations import why_unpermitted, why_violated, worded_debt, worded_expiry, worded_violations
+from oval_rdf.report.warnings import request_warnings, value_warnings
 
 
 class ExplainedDecision:
@@ -104,3 +106,30 @@ class ExplainedDecision:
 
 def _request_words(record: Record) -> str:
     return f"the request ({deed_words(record)})"
+
+
+class ExplainedVerdict(Verdict):
+    def __init__(self, program: Program, state: State, at: int | None = None, notes: tuple[str, ...] = ()) -> None:
+        """`notes` are warnings from reading."""
+        super().__init__(program.rules, state, at)
+        self.program = program
+        self._notes = notes
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        return (worded_violations(self.program, self.state.violations) + self.expired)[: self.state.listed]
+
+    @cached_property
+    def expired(self) -> list[Violation]:
+        return [worded_expiry(self.rules, debt) for debt in self.expired_debts]
+
+    @cached_property
+    def pending(self) -> list[Debt]:
+        return [worded_debt(self.rules, debt) for debt in self.open_debts]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        found = [*self._notes, *(value_warnings(self.program, self.state.supplied) if self.events else ())]
+        if self.clock is not None and self.state.events and self.state.events.last > self.clock:
+            found.append(f"the log goes on after the clock, {format_instant(self.clock)}; those events count too")
+        return list(dict.fromkeys(found))
