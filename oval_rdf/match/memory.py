@@ -4,6 +4,7 @@ An event is described by the cells that it lies in for all the rules together, e
 coarser, and the set of those that an event lies in is its class for that rule.
 """
 
+import weakref
 from collections.abc import Hashable, Iterable
 from itertools import count
 from typing import Any
@@ -60,7 +61,7 @@ class RuleMemory(dict[int, int]):
         super().__init__({UNREAD: UNREAD})
         self.aspects = cells.aspects
         self.answers: dict[Hashable, Answer] = {}  # by class
-        self._memory = memory
+        self._memory = weakref.proxy(memory)  # without a cycle, a memory that is replaced is freed at once
         self._cells = cells
         self._numbers: dict[Hashable, int] = {}
 

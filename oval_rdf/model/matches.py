@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import islice
 from operator import attrgetter, or_
@@ -12,6 +12,7 @@ from oval_rdf.model.batch import Columns
 from oval_rdf.model.event import Record, counting_order
 
 Events = TypeVar("Events")
+_ONE = ord("1")
 
 
 class Match(NamedTuple):
@@ -62,7 +63,13 @@ class EventSets(Protocol[Events]):
         """In counting order."""
 
 
-def bits_of(positions: Iterable[int], size: int) -> int:
+def bits_of(positions: Collection[int], size: int) -> int:
+    """For many positions it is quicker to write the number out than to set its bits."""
+    if len(positions) > size // 40:
+        digits = bytearray(b"0" * size)
+        for position in positions:
+            digits[position] = _ONE
+        return int(digits[::-1], 2)
     packed = bytearray(size // 8 + 1)
     for position in positions:
         packed[position >> 3] |= 1 << (position & 7)
@@ -139,7 +146,7 @@ class Matches:
     def numbered(self, events: int, candidates: int, first: int, last: int) -> int:
         if first == 1 and last == candidates.bit_count():
             return events
-        return events & bits_of(islice(positions_of(candidates), first - 1, last), len(self.times))
+        return events & bits_of(list(islice(positions_of(candidates), first - 1, last)), len(self.times))
 
     def tally(self, events: int) -> Tally | None:
         if events == self._all:

@@ -48,7 +48,7 @@ class Spelling(NamedTuple):
 class Tuning:
     """What may not change an answer. The differential tests vary it."""
 
-    chunk_events: int = 20_000
+    chunk_events: int = 30_000
     representatives: bool = True  # else every query runs on every event
     memory_bytes: int = 48 * 2**20  # for the answers that a process remembers
     longest_list: int = 200  # a query that runs lists of a larger collection only the members that it could meet

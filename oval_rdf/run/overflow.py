@@ -2,11 +2,10 @@
 
 import pickle
 from array import array
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from hashlib import blake2b
 from heapq import merge
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from tempfile import SpooledTemporaryFile
 from typing import NamedTuple
 
@@ -104,11 +103,12 @@ class Overflow:
         return [MatchedEvent(Record._make(record), matches) for record, matches in pickle.loads(self._read(place))]
 
     def _file_subjects(self) -> None:
-        hashes, self._hashes = array("Q", sorted(self._hashes)), array("Q")
-        edges = [bisect_left(hashes, bucket * (2**64 // _BUCKETS)) for bucket in range(_BUCKETS + 1)]
-        for bucket, (start, end) in enumerate(pairwise(edges)):
-            if start < end:
-                self._buckets.setdefault(bucket, []).append(self._write(hashes[start:end].tobytes()))
+        buckets: list[list[int]] = [[] for _ in range(_BUCKETS)]
+        for each in self._hashes:
+            buckets[each % _BUCKETS].append(each)
+        for number, hashes in enumerate(buckets):
+            self._buckets.setdefault(number, []).append(self._write(array("Q", hashes).tobytes()))
+        self._hashes = array("Q")
 
     def subjects(self) -> Iterator[bytes]:
         """The hashes in groups, equal ones in the same group."""

@@ -21,7 +21,7 @@ from oval_rdf.run.chunks import ChunkResult, Hints, Window, judge_chunk
 from oval_rdf.run.merger import Merger
 
 # Fewer chunks are done before workers would have started.
-_CHUNKS_WORTH_A_POOL = 4
+_CHUNKS_WORTH_A_POOL = 3
 _worker_program: Program
 
 
@@ -104,7 +104,11 @@ def _start_worker(program: Program, parent: int) -> None:
     global _worker_program
     _worker_program = program
     follow_parent(parent)
-    # A chunk makes many objects and no cycles, so looking for cycles is wasted time.
+    collect_seldom()
+
+
+def collect_seldom() -> None:
+    """For a process of our own. A chunk makes many objects and no cycles, so looking for cycles is wasted time."""
     gc.freeze()
     gc.set_threshold(200_000)
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from oval_rdf.model.batch import Batch, Column, Columns
@@ -21,6 +21,7 @@ from oval_rdf.read.events.spellings import looks_like_time, time_in_zone
 from oval_rdf.read.events.values import NOTHING, reader_of
 from oval_rdf.read.syntax.rows import lenient_rows, numbered_rows
 
+_ROWS_AT_ONCE = 500  # their cells stay in the processor's cache, and are not kept
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -58,13 +59,17 @@ class RowReader:
     def read(self, text: str, first_line: int, label: str) -> Batch:
         """`text` holds whole rows."""
         layout = self._layout
-        by_line = numbered_rows(text, layout.separator, layout.name, first_line)
-        times = self._times(by_line)
-        lines, rows = list(by_line), list(by_line.values())
+        rows, readers = numbered_rows(text, layout.separator, layout.name, first_line), list(self._readers())
+        cells: dict[int, dict[str, list[int]]] = {at: defaultdict(list) for at, _, _ in readers}  # with their events
+        lines, times, columns, waiting = list[int](), list[int](), list(cells.items()), iter(rows.items())
+        while some := self._split(islice(waiting, _ROWS_AT_ONCE)):
+            times += self._times(some)
+            for index, row in enumerate(some.values(), len(lines)):
+                for at, with_cell in columns:
+                    with_cell[row[at]].append(index)
+            lines += some
         by_aspect: dict[str, Column] = defaultdict(list)
         meanings: dict[int, dict[str, Sequence[Any]]] = {}  # by column and cell
-        readers = list(self._readers())
-        cells = _by_cell(rows, [at for at, _, _ in readers])
         for at, aspect, read in readers:
             meanings[at] = {}
             for cell, found in cells[at].items():
@@ -82,13 +87,18 @@ class RowReader:
         feature_at = [at for at in meanings if at not in term_at]
 
         def record(index: int) -> Record:
-            row, line = rows[index], lines[index]
+            line = lines[index]
+            row = self._split([(line, rows[line])])[line] + [""] * len(by_header)
             action, party, asset = [None if at is None else next(iter(meanings[at][row[at]]), None) for at in term_at]
             features = tuple(chain.from_iterable([meanings[at][row[at]] for at in feature_at]))
             name = row_id("\x1f".join([row[at] for at in by_header]), label, line)
             return Record(times[index], name, str(action), party, asset, features, f"{layout.name} line {line}")
 
         return Batch(Columns(times, dict(by_aspect), record), warnings=list(dict.fromkeys(self._warnings)))
+
+    def _split(self, rows: Iterable[tuple[int, str | list[str]]]) -> dict[int, list[str]]:
+        separator = self._layout.separator
+        return {line: row.split(separator) if isinstance(row, str) else row for line, row in rows}
 
     def _readers(self) -> Iterator[tuple[int, str, Callable[[str], Sequence[Any]]]]:
         """Each column that is read, the aspect that it gives, and what reads one of its cells."""
@@ -165,15 +175,6 @@ class RowReader:
         values, remarks = reader_of(column.feature, self._vocabulary, self._spelling).cell(cell)
         self._warnings += [f"{layout.name}: the column {layout.headers[at]!r} {remark}" for remark in remarks]
         return [feature(column.scope, column.feature, value) for value in values]
-
-
-def _by_cell(rows: list[list[str]], columns: Iterable[int]) -> dict[int, dict[str, list[int]]]:
-    """For each of these columns, each cell with the rows that have it."""
-    found: list[tuple[int, dict[str, list[int]]]] = [(at, defaultdict(list)) for at in columns]
-    for index, row in enumerate(rows):
-        for at, with_cell in found:
-            with_cell[row[at]].append(index)
-    return dict(found)
 
 
 def _decoded(cell: str) -> str:

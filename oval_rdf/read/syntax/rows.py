@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -26,13 +26,12 @@ def lines_in(text: str) -> list[str]:
     return io.StringIO(text, newline="").readlines()
 
 
-def numbered_rows(text: str, separator: str, name: str, first_line: int) -> dict[int, list[str]]:
-    """The rows that are not empty, by the line on which each starts."""
+def numbered_rows(text: str, separator: str, name: str, first_line: int) -> Mapping[int, str | list[str]]:
+    """The rows that are not empty, by the line on which each starts. A row that only needs splitting stays text."""
     plain = text.replace("\r\n", "\n") if "\r" in text else text
     is_padded = " " in plain and (separator + " " in plain or "\n " in "\n" + plain)
     if '"' not in plain and "\r" not in plain and not is_padded:
-        # `csv` would do just this, at half the speed.
-        return {at: line.split(separator) for at, line in enumerate(plain.split("\n"), first_line) if line}
+        return {at: line for at, line in enumerate(plain.split("\n"), first_line) if line}
     reader, rows, line = rows_of(io.StringIO(text, newline=""), separator), {}, first_line
     try:
         for row in reader:

@@ -129,7 +129,7 @@ class Source:
     def lines_between(self, start: int, end: int) -> bytes:
         with self.open() as file:
             data = file.read(min(end - file.seek(start), limits.DOCUMENT_BYTES))
-        if len(data) > limits.LINE_BYTES:
+        if len(data) > limits.LINE_BYTES and max(map(len, io.BytesIO(data))) > limits.LINE_BYTES:
             refuse_long_lines(data, self.name, self.line_at(start))
         if len(data) < end - start:
             raise InputError(f"{self.name}: has shrunk while it was being read")
