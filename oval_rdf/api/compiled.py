@@ -23,7 +23,7 @@ from oval_rdf.read.policy.vocabulary import policy_vocabulary
 from oval_rdf.read.syntax.graph import Statement
 from oval_rdf.report.warnings import container_warnings
 from oval_rdf.rewrite.conditions import Setting, refuse_what_cannot_be_written
-from oval_rdf.rewrite.terms import Namespaces
+from oval_rdf.rewrite.terms import prefixes_on_offer
 from oval_rdf.run.audit import Progress, merged_chunks
 from oval_rdf.run.chunks import Window
 from oval_rdf.run.merger import Merger
@@ -61,7 +61,7 @@ class Compiled:
         statements = known_statements(everything, semantics, whole=bool(options.queries))
         knowledge = read_knowledge(statements, semantics, pods)
         prefixes = {prefix: iri for graph in reversed(everything) for prefix, iri in graph.prefixes.items()}
-        setting = Setting(knowledge, semantics, Namespaces(prefixes))
+        setting = Setting(knowledge, semantics, prefixes_on_offer(prefixes))
         reports = duty_reports(knowledge) if semantics.duties == "unless-violated" else {}
         violated = {duty for duty, (_, state) in reports.items() if state == REPORT + "Violated"}
         rules = Rules(policies, knowledge, semantics, violated)

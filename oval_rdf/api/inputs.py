@@ -48,6 +48,7 @@ class Url:
 
 
 Input: TypeAlias = Union[str, os.PathLike[str], Document, Url, "rdflib.Graph"]
+Inputs: TypeAlias = Input | Iterable[Input]
 Events: TypeAlias = Input | Event | Iterable[Input | Event]
 
 

@@ -1,15 +1,13 @@
 """Following a stream, and deciding requests over it."""
 
 import os
-from collections.abc import Iterable
-from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 from oval_rdf.api.answers import Decision, Result
 from oval_rdf.api.compiled import Compiled
-from oval_rdf.api.inputs import Events, Input, graphs
-from oval_rdf.api.options import Moment, Options, checked, duration, moment
+from oval_rdf.api.inputs import Events, Input, Inputs, graphs
+from oval_rdf.api.options import Duration, Moment, Options, checked, moment
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.errors import InputError, StateError
 from oval_rdf.model.event import Event
@@ -30,14 +28,9 @@ class Monitor:
     """
 
     def __init__(
-        self,
-        policy: Input | Iterable[Input],
-        *,
-        state: Input | None = None,
-        lateness: timedelta | str | None = None,
-        **options: Unpack[Options],
+        self, policy: Inputs, *, state: Input | None = None, lateness: Duration = None, **options: Unpack[Options]
     ) -> None:
-        self._tracker = Tracker(Compiled(policy, checked(options)), _state(state), duration(lateness, "--lateness"))
+        self._tracker = Tracker(Compiled(policy, checked(options)), _state(state), lateness)
 
     def feed(self, events: Events, *, at: Moment | None = None) -> Result:
         """Takes a batch and gives the result so far. A batch that raises `OvalError` leaves the state as it was."""

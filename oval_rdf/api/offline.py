@@ -1,12 +1,11 @@
 """Evaluating a whole log."""
 
-from collections.abc import Iterable
 from contextlib import closing
 from typing import Unpack
 
 from oval_rdf.api.answers import Result
 from oval_rdf.api.compiled import Compiled
-from oval_rdf.api.inputs import Endpoint, Events, Input, is_rdflib_graph, log_of
+from oval_rdf.api.inputs import Endpoint, Events, Inputs, is_rdflib_graph, log_of
 from oval_rdf.api.options import Options, checked
 from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.ledger.state import state_of
@@ -15,7 +14,7 @@ from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.run.audit import Progress, judge_in_store
 
 
-def evaluate(policy: Input | Iterable[Input], events: Events | Endpoint, **options: Unpack[Options]) -> Result:
+def evaluate(policy: Inputs, events: Events | Endpoint, **options: Unpack[Options]) -> Result:
     """Checks a log against a policy.
 
     Each is a path, an `rdflib.Graph`, a `Document`, or a list of those; events may also be `Event`s,

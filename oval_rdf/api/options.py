@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal, TypedDict, get_args
 
-from oval_rdf.api.inputs import Input, Url, each_input
+from oval_rdf.api.inputs import Inputs, Url, each_input
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, ReadOptions, Reasoning, Semantics
 from oval_rdf.model.times import UNITS, from_timedelta, parse_duration
@@ -17,6 +17,7 @@ from oval_rdf.run.audit import Workers
 
 PathLike = str | os.PathLike[str]
 Moment = datetime | date | str
+Duration = timedelta | str | None
 
 _CHOICES = {"reasoning": Reasoning, "behaviour": Behaviour, "duties": Duties}
 _CHOICES |= {"date_order": DateOrder, "decimal_mark": DecimalMark}
@@ -25,7 +26,7 @@ _CHOICES |= {"date_order": DateOrder, "decimal_mark": DecimalMark}
 class Options(TypedDict, total=False):
     """Each is the command line's option of that name. None stands for the default, except in `max_violations`."""
 
-    knowledge: Input | Iterable[Input] | None
+    knowledge: Inputs | None
     queries: PathLike | None
     at: Moment | None
     max_violations: int | Literal["all"] | None
@@ -50,7 +51,7 @@ class Options(TypedDict, total=False):
 class Checked:
     semantics: Semantics
     reading: ReadOptions
-    knowledge: Input | Iterable[Input]
+    knowledge: Inputs
     queries: Path | None
     at: int | None
     listed: int | None
@@ -101,7 +102,7 @@ def moment(given: Moment | None, option: str) -> int | None:
         raise InputError(f"{option}: {error}") from None
 
 
-def duration(given: timedelta | str | None, option: str) -> int | None:
+def duration(given: Duration, option: str) -> int | None:
     """A timedelta, an ISO 8601 duration such as PT5M, or 5m."""
     if given is None:
         return None

@@ -13,6 +13,7 @@ from oval_rdf.api.inputs import graphs, opened
 from oval_rdf.api.options import Checked
 from oval_rdf.check import meaning
 from oval_rdf.check.shacl import Problem, Severity, shacl_problems, validation_report
+from oval_rdf.check.traps import traps
 from oval_rdf.ledger.judgement import supplied_by
 from oval_rdf.match.program import Program
 from oval_rdf.model.errors import InputError
@@ -121,7 +122,7 @@ def _check_policies(policies: list[Graph], settings: Checked, validation: Valida
         is_harmless = program and problem.severity == "error"
         validation.problems.append(problem._replace(severity="warning") if is_harmless else problem)
     if program:
-        validation.add("warning", meaning.traps(program, time.time_ns() if settings.at is None else settings.at))
+        validation.add("warning", traps(program, time.time_ns() if settings.at is None else settings.at))
         validation.add("note", meaning.notes(program))
         validation.rules += meaning.rule_meanings(program)
         validation.features += meaning.needed_features(program)

@@ -1,115 +1,12 @@
-"""What a policy means and what a log must supply for it; and where that is probably not what its author meant."""
+"""What a policy means, rule by rule, and what a log must supply for it."""
 
-import re
 from collections.abc import Iterator
-from difflib import get_close_matches
-from functools import reduce
-from math import inf
 from typing import Any
 
 from oval_rdf.match.program import Program
-from oval_rdf.model.canonical import condition_text
-from oval_rdf.model.policy import ORDERINGS, SCOPES, Condition, Constraint, Rule
-from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, ODRL, local_name, odrl_names
-from oval_rdf.model.times import DAY, format_instant
-from oval_rdf.model.vocabulary import Slot
-from oval_rdf.model.wording import condition_words, rule_mention, rule_words, short
+from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL
+from oval_rdf.model.wording import rule_words, short
 from oval_rdf.report.warnings import unknown_containers
-
-_Spans = list[tuple[float, float]]  # from, and up to but not including
-_ALWAYS: _Spans = [(-inf, inf)]
-
-
-def traps(program: Program, now: int) -> Iterator[str]:
-    yield from _unpermitted_duties(program)
-    for number, rule in enumerate(program.rules):
-        if rule.role == "permission":
-            yield from _covered(program, number)
-        yield from _dates(rule, now)
-    yield from _near_misses(program)
-    for constraint in program.policies.constraints:
-        if constraint.orders and all(each.kind in ("iri", "boolean") for each in constraint.operands):
-            yield f"'{condition_words(constraint)}' never holds: an IRI or a boolean has no order"
-        elif constraint.orders and any(each.sort == "numeral" for each in constraint.operands):
-            yield f'\'{condition_words(constraint)}\' has its number as text, so against text it puts "10" before "9"'
-
-
-def _unpermitted_duties(program: Program) -> Iterator[str]:
-    if program.semantics.permit_duties or program.semantics.behaviour == "open":
-        return
-    permissions = (number for number, rule in enumerate(program.rules) if rule.role == "permission")
-    permitted = {program.index.fitting[number].get("action") for number in permissions}
-    if None in permitted:
-        return
-    actions = frozenset().union(*filter(None, permitted))
-    for rule in program.rules:
-        for action in rule.actions if rule.is_duty else ():
-            if actions.isdisjoint(program.knowledge.members("action", action)):
-                yield (
-                    f"{rule_mention(rule)} asks for the action {short(action.terms[0])}, which nothing permits, "
-                    "so doing it is a violation; permit it, or use --permit-duties"
-                )
-
-
-def _covered(program: Program, number: int) -> Iterator[str]:
-    permission, fitting = program.rules[number], program.index.fitting[number]
-    if not permission.actions and not permission.assets and not permission.parties and not permission.constraints:
-        yield f"{rule_mention(permission)} names no action, party, asset or constraint, so it permits everything"
-    stated = set(map(condition_text, permission.own_conditions))
-    for other in program.index.candidates({scope: fitting.get(scope, ()) for scope in SCOPES}):
-        rule = program.rules[other]
-        if rule.role != "prohibition" or rule.duties or rule.counted or other in program.rules.overriders:
-            continue
-        limits = program.index.fitting[other].items()
-        is_wider = all(scope in fitting and fitting[scope] <= wide for scope, wide in limits)
-        if is_wider and stated.issuperset(map(condition_text, rule.conditions)):
-            yield f"{rule_mention(permission)} can never be used: {rule_mention(rule)} covers all of it"
-
-
-def _dates(rule: Rule, now: int) -> Iterator[str]:
-    spans = reduce(_overlap, map(_spans, rule.constraints), _ALWAYS)
-    if not spans:
-        yield f"{rule_mention(rule)} has an empty date range: no time meets its constraints"
-    elif (end := max(end for _, end in spans)) <= now:
-        yield f"{rule_mention(rule)} has a date range that is past, since {format_instant(int(end) // 1000 * 1000)}"
-
-
-def _spans(condition: Condition) -> _Spans:
-    """The times at which a condition might hold."""
-    if not isinstance(condition, Constraint):
-        each = [_spans(operand) for operand in condition.operands]
-        is_any = condition.operator in ("or", "xone")
-        return [span for spans in each for span in spans] if is_any else reduce(_overlap, each)
-    if condition.left != DATE_TIME or condition.operator not in (*ORDERINGS, "eq", "isAnyOf"):
-        return _ALWAYS
-    spans: _Spans = []
-    for operand in condition.operands:
-        if operand.kind == "iri":
-            return _ALWAYS
-        start, end = operand.data, operand.data + (DAY if operand.kind == "day" else 1)
-        sides = {"lt": (-inf, start), "lteq": (-inf, end), "gt": (end, inf), "gteq": (start, inf)}
-        spans.append(sides.get(condition.operator, (start, end)))
-    return spans
-
-
-def _overlap(some: _Spans, others: _Spans) -> _Spans:
-    both = {(max(a, c), min(b, d)) for a, b in some for c, d in others}
-    return [(start, end) for start, end in both if start < end]
-
-
-def _near_misses(program: Program) -> Iterator[str]:
-    actions = {action.terms[0] for rule in program.rules for action in rule.actions}
-    used: dict[Slot, set[str]] = {"action": actions, "feature": set(program.vocabulary.constraints)}
-    for slot, iris in used.items():
-        standard = program.vocabulary.standard[slot]
-        what = "action" if slot == "action" else "left operand"
-        for iri in sorted(iris - standard):
-            is_odrls = re.match(r"https?://www\.w3\.org.*(?i:odrl)", iri.removesuffix(local_name(iri)))
-            meant = get_close_matches(local_name(iri), odrl_names(standard), 1, 0.7 if is_odrls else 0.8)
-            if is_odrls or (meant and iri.startswith(LOCAL)):
-                advice = f"; did you mean odrl:{meant[0]}?" if meant else ", so a log must use just this IRI"
-                yield f"the {what} {iri.replace(ODRL, 'odrl:').removeprefix(LOCAL)} is not one of ODRL's{advice}"
-
 
 _NOT_MEASURED = {ODRL + name for name in ("elapsedTime", "meteredTime", "delayPeriod", "timeInterval")}
 _KINDS = {"iri": "IRI", "numeral": "text"}

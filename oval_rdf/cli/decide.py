@@ -6,7 +6,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, refuse_overwriting, warn
 from oval_rdf.cli.shared import ALL, Lateness, Many, PolicyArgument, Shared, given, pairs, with_options
@@ -22,7 +21,9 @@ from oval_rdf.read.events.values import reader_of
 def decide(
     shared: Shared,
     policy: PolicyArgument,
-    request: Annotated[str | None, Argument(metavar="[REQUEST]", help="An event, or an ODRL or sotw request.")] = None,
+    request: Annotated[
+        str | None, Argument(metavar="[REQUEST]", help="An oval: event, odrl:Request or sotw:EvaluationRequest.")
+    ] = None,
     action: Annotated[Many, Option(metavar="IRI", help="In place of REQUEST: what is asked for.")] = None,
     party: Annotated[Many, Option(metavar="IRI", help="Who asks.")] = None,
     asset: Annotated[Many, Option(metavar="IRI", help="On what.")] = None,
@@ -46,7 +47,7 @@ def decide(
         raise StateError(f"{state}: there is no such state; 'evaluate --state' or 'decide --record' starts one")
     refuse_overwriting(output, policy, request, state, *events or ())
     compiled = shared.compiled(policy, request, *events or ())
-    tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
+    tracker = Tracker(compiled, state, lateness)
     if request is None:
         features = _features(feature or [], compiled.program.vocabulary)
         parties, assets = (list[str | None](dict.fromkeys(names or ())) or [None] for names in (party, asset))

@@ -1,16 +1,16 @@
 """Events as text, one at a time."""
 
 import csv
-import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from types import SimpleNamespace
 
 from oval_rdf.model.event import Record
 from oval_rdf.model.terms import DATE_TIME, ODRL, OVAL, XSD
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value
 from oval_rdf.read.events.values import FORMULA_MARKS
-from oval_rdf.rewrite.terms import Namespaces, Terms
+from oval_rdf.rewrite.terms import Terms
 
 
 def as_ntriples(records: Iterable[Record]) -> Iterator[str]:
@@ -20,7 +20,7 @@ def as_ntriples(records: Iterable[Record]) -> Iterator[str]:
         yield "".join([f"<{record.id}> {each} .\n" for each in statements + [each.turtle for each in record.features]])
 
 
-def as_turtle(records: Iterable[Record], namespaces: Namespaces) -> Iterator[str]:
+def as_turtle(records: Iterable[Record], namespaces: Mapping[str, str]) -> Iterator[str]:
     terms = Terms(namespaces)
     iri = cache(terms.iri)
     terms.need("xsd")
@@ -38,15 +38,7 @@ def as_turtle(records: Iterable[Record], namespaces: Namespaces) -> Iterator[str
 
 
 def as_table(records: Iterable[Record], features: list[str]) -> Iterator[str]:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-
-    def line(cells: list[str | None]) -> str:
-        buffer.seek(0)
-        buffer.truncate()
-        writer.writerow(cells)
-        return buffer.getvalue()
-
+    line = csv.writer(SimpleNamespace(write=str), lineterminator="\n").writerow  # it returns what `write` does
     yield line([DATE_TIME, ODRL + "Party", ODRL + "Action", ODRL + "Asset", *features])
     for record in records:
         cells: dict[str, list[str]] = {name: [] for name in features}

@@ -7,7 +7,7 @@ from typing import Generic
 
 from oval_rdf.ledger.counts import candidates_of, within_their_counts
 from oval_rdf.ledger.judgement import NO_RULE, Judgement, Violation
-from oval_rdf.ledger.tallies import Subject, Tallies, add, done_at, events_in, matches_of
+from oval_rdf.ledger.tallies import Subject, Tallies, add, done_at, events_in
 from oval_rdf.model.matches import Events, EventSets, MatchedEvent, Matches
 from oval_rdf.model.result import ViolationKind
 from oval_rdf.model.rules import Rules
@@ -105,7 +105,7 @@ class Judge(Generic[Events]):
             add(self.judgement.tallies, Subject("late", number, atom), sets.tally(events))
             events = sets.before(events, rule.deadline.too_late)
         if tally := sets.tally(events):
-            self.judgement.tallies[matches_of(number, atom)] = tally
+            self.judgement.tallies[Subject("match", number, atom)] = tally
 
     def _not_overridden(self, prohibition: int, matches: Mapping[int, Events]) -> Events:
         """Each policy that holds the prohibition must override it by a permission of its own."""

@@ -1,7 +1,6 @@
 """Tallies, and what each is of. A verdict needs nothing else of the events."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 from math import inf
 from typing import Literal, NamedTuple
 
@@ -22,11 +21,6 @@ class Subject(NamedTuple):
 
 
 Tallies = Mapping[Subject, Tally]
-
-
-@lru_cache(maxsize=2**14)
-def matches_of(rule: int, atom: int = 0) -> Subject:
-    return Subject("match", rule, atom)
 
 
 def joined(old: Tally | None, more: Tally) -> Tally:

@@ -64,10 +64,8 @@ class Index:
                 found.update(*by_term.get(name, ()))
         present = {scope: set(each) for scope, each in names.items()}
 
-        def fits_some(number: int) -> bool:
-            return not any(terms.isdisjoint(present[scope]) for scope, terms in self.fitting[number].items())
-
-        return sorted(filter(fits_some, found))
+        limits = ((number, self.fitting[number].items()) for number in sorted(found))
+        return [number for number, each in limits if not any(terms.isdisjoint(present[scope]) for scope, terms in each)]
 
     def misfits(self, number: int, record: Record) -> list[Scope]:
         return [scope for scope, terms in self.fitting[number].items() if getattr(record, scope) not in terms]

@@ -2,7 +2,6 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import parsedate_to_datetime
-from typing import NamedTuple
 
 import httpx
 from pyoxigraph import NamedNode
@@ -24,17 +23,12 @@ _AT_ONCE = 4
 _AS_STORED = "text/turtle, application/ld+json, application/n-triples, text/csv, */*"
 
 
-class _Listing(NamedTuple):
-    etag: str | None
-    members: list[str]
-
-
 class Pod:
     def __init__(self, address: str) -> None:
         self._origin = origin_of(address)
         self._credentials = credentials_for(self._origin)
         self._client = new_client(address, _TIMEOUT_SECONDS)
-        self._listings: dict[str, _Listing] = {}
+        self._listings: dict[str, tuple[str | None, list[str]]] = {}  # each container's ETag and members
 
     def close(self) -> None:
         self._client.close()
@@ -93,12 +87,12 @@ class Pod:
         """A container that has been listed before is asked for only if it has changed."""
         if depth > _DEPTH:
             raise RemoteError(f"{container}: lies more than {_DEPTH} containers deep")
-        known = self._listings.get(container)
-        condition = {"If-None-Match": known.etag} if known and known.etag else {}
+        etag, members = self._listings.get(container, (None, []))
+        condition = {"If-None-Match": etag} if etag else {}
         response = self._request("GET", container, {"Accept": "text/turtle, application/ld+json;q=0.5"} | condition)
-        if response.status_code != 304 or not known:
-            known = self._listings[container] = _Listing(_settled_etag(response), self._members(response))
-        nested = (self.resources_under(each, depth + 1) if each.endswith("/") else [each] for each in known.members)
+        if response.status_code != 304 or not etag:
+            etag, members = self._listings[container] = _settled_etag(response), self._members(response)
+        nested = (self.resources_under(each, depth + 1) if each.endswith("/") else [each] for each in members)
         return list(dict.fromkeys(url for urls in nested for url in urls))
 
     def _members(self, response: httpx.Response) -> list[str]:

@@ -92,10 +92,8 @@ def _failures(premises: Premises) -> list[str]:
 
 
 def _nearest(program: Program, permissions: list[int], record: Record) -> list[int]:
-    def distance(number: int) -> int:
-        return sum(_DISTANCE[scope] for scope in program.index.misfits(number, record))
-
-    ranked = nsmallest(_EXAMINED, ((distance(number), number) for number in permissions))
+    distances = (sum(_DISTANCE[scope] for scope in program.index.misfits(number, record)) for number in permissions)
+    ranked = nsmallest(_EXAMINED, zip(distances, permissions, strict=True))
     return [number for each, number in ranked if each == ranked[0][0]]
 
 

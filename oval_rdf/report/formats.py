@@ -2,7 +2,6 @@
 
 import json
 import textwrap
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -68,16 +67,13 @@ def headline(answer: Answer) -> str:
 def _as_text(answer: Answer, width: int | None) -> str:
     """Lines are wrapped only to a given width, so that in a pipe each message can be searched for."""
 
-    def lines(items: Sequence[Violation | Debt | Reason]) -> list[str]:
-        return [item_text(item, width) for item in items]
-
     if isinstance(answer, ExplainedDecision):
-        sections = {headline(answer): lines(answer.reasons)}
+        sections = {headline(answer): [item_text(each, width) for each in answer.reasons]}
     else:
         unlisted = answer.violation_count - len(answer.violations)
         more = [f"  and {unlisted:,} more; --max-violations all lists them"] if unlisted else []
-        sections = {headline(answer): [], "Violations": lines(answer.violations) + more}
-        sections["Still owed"] = lines(answer.pending)
+        sections = {headline(answer): [], "Violations": [item_text(each, width) for each in answer.violations] + more}
+        sections["Still owed"] = [item_text(each, width) for each in answer.pending]
     sections["Rules that ran as edited queries"] = [f"  {printable(rule)}" for rule in _edited(answer)]
     shown = ([title, *body] for title, body in sections.items() if body or title == headline(answer))
     return "\n\n".join(map("\n".join, shown)) + "\n"

@@ -1,6 +1,6 @@
 """Constraints and refinements as SPARQL expressions, which are true or false and never an error."""
 
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 
 from pyoxigraph import QuerySolutions, RdfFormat, Store
@@ -18,7 +18,7 @@ from oval_rdf.model.values import Value
 from oval_rdf.rewrite.comparisons import compares, equals
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, at_most_one, bracketed, how_many, negated
 from oval_rdf.rewrite.templates import fill
-from oval_rdf.rewrite.terms import Namespaces, Terms, variable, wrapped
+from oval_rdf.rewrite.terms import Terms, variable, wrapped
 
 # With --fail-closed each level of odrl:xone writes its operands twice.
 _LENIENT_XONE_DEPTH = 8
@@ -30,7 +30,7 @@ class Setting:
 
     knowledge: Knowledge
     semantics: Semantics
-    namespaces: Namespaces
+    namespaces: Mapping[str, str]
     guarded: bool = False  # for a store that may bend SPARQL's comparisons
     # With these, a list of more than `longest_list` members holds only those that the events at hand mention.
     mentioned: Set[str] | None = None

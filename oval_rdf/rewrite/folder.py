@@ -21,7 +21,7 @@ from oval_rdf.rewrite.conditions import Setting
 from oval_rdf.rewrite.rules import Edit, rule_query
 from oval_rdf.rewrite.shacl import policy_shapes
 from oval_rdf.rewrite.standalone import standalone_queries
-from oval_rdf.rewrite.terms import Namespaces
+from oval_rdf.rewrite.terms import prefixes_on_offer
 from oval_rdf.write.files import save
 from oval_rdf.write.graphs import describe, oval, serialized, text
 
@@ -77,7 +77,7 @@ def _checksum(content: str) -> str:
 
 
 def _expansion(rule: Rule, setting: Setting) -> str:
-    query = rule_query(rule, Setting(setting.knowledge, setting.semantics, Namespaces({}))).text
+    query = rule_query(rule, Setting(setting.knowledge, setting.semantics, prefixes_on_offer({}))).text
     return digest(" ".join(line for line in query.split("\n") if not line.lstrip().startswith("#")))
 
 

@@ -22,24 +22,22 @@ _RESERVED = {"event", "time", "action", "party", "asset", "kind", "rule", "this"
 _WIDTH = 100
 
 
-class Namespaces:
-    """The prefixes on offer: ours, then those that the policy's documents declare."""
-
-    def __init__(self, declared: Mapping[str, str]) -> None:
-        self.prefix_of = {namespace: prefix for prefix, namespace in PREFIXES.items()}
-        taken = set(PREFIXES)
-        for prefix, namespace in (*sorted(declared.items(), reverse=True), ("local", LOCAL)):
-            if _PREFIX.fullmatch(prefix) and prefix not in taken and spells_iri(namespace):
-                self.prefix_of.setdefault(namespace, prefix)
-                taken.add(prefix)
+def prefixes_on_offer(declared: Mapping[str, str]) -> dict[str, str]:
+    """By namespace: ours, then those that the policy's documents declare."""
+    prefix_of, taken = {namespace: prefix for prefix, namespace in PREFIXES.items()}, set(PREFIXES)
+    for prefix, namespace in (*sorted(declared.items(), reverse=True), ("local", LOCAL)):
+        if _PREFIX.fullmatch(prefix) and prefix not in taken and spells_iri(namespace):
+            prefix_of.setdefault(namespace, prefix)
+            taken.add(prefix)
+    return prefix_of
 
 
 class Terms:
     """Writes terms for one query, and remembers the prefixes that they need."""
 
-    def __init__(self, namespaces: Namespaces, *, guarded: bool = False) -> None:
+    def __init__(self, namespaces: Mapping[str, str], *, guarded: bool = False) -> None:
         self.guarded = guarded  # whether the query is for a store that may bend SPARQL's comparisons
-        self._prefix_of = namespaces.prefix_of
+        self._prefix_of = namespaces
         self.used = {"oval": PREFIXES["oval"]}
 
     def iri(self, iri: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from oval_rdf.match.program import Program
@@ -41,8 +42,8 @@ def judge_on_cluster(
             client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
             # A task's result, unlike scattered data, is made again when its worker dies.
             shared = client.submit(pickle.loads, pickle.dumps(program), pure=False)
-            options = replace(log.options, mappings=tuple(path.resolve() for path in log.options.mappings))
-            options = replace(options, contexts={url: path.resolve() for url, path in options.contexts.items()})
+            contexts = {url: path.resolve() for url, path in log.options.contexts.items()}
+            options = replace(log.options, mappings=tuple(map(Path.resolve, log.options.mappings)), contexts=contexts)
             tasks = [client.submit(_judged, shared, Log(parts, options), window, pure=False) for parts in _shares(log)]
             stack.callback(client.cancel, [shared, *tasks])
             for done, task in enumerate(dask.as_completed(tasks, loop=client.loop), 1):

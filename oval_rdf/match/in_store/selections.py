@@ -1,7 +1,7 @@
 """Sets of events as patterns over a store. The ledger judges them, and each answer becomes a constant in the next."""
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from math import inf
 from typing import NamedTuple
 
@@ -86,11 +86,9 @@ class Selections:
     def numbered(self, events: Selection, candidates: Selection, first: int, last: int) -> Selection:
         """A stretch of the counting order ends at an event that the store can find."""
 
-        def beyond(count: int) -> str:
-            return self._asker.after(self._nth_event(candidates.text, count))
-
-        tally = self.tally(candidates)
-        return events.where(first == 1 or beyond(first - 1), not tally or last == tally.events or negated(beyond(last)))
+        tally, nth = self.tally(candidates), partial(self._nth_event, candidates.text)
+        from_first = first == 1 or self._asker.after(nth(first - 1))
+        return events.where(from_first, not tally or last == tally.events or negated(self._asker.after(nth(last))))
 
     def tally(self, events: Selection) -> Tally | None:
         return None if events.test is False else self._tally(events.text)

@@ -115,12 +115,6 @@ def looks_like_time(text: str) -> bool:
         return True
 
 
-def spelled_clock(text: str) -> str | None:
-    """A time of day in UTC as hh:mm:ss, which is in order as text. None if the text is no such time."""
-    instant = spelled_time(f"1970/01/02 {text}", None) if re.match(r"\d\d?:\d\d", text) else None
-    return None if instant is None else format_instant(instant)[11:-1]
-
-
 def spelled_number(text: str, mark: str | None, *, doubts_point: bool) -> str | None:
     """The number with a decimal point and no grouping; None if the text is no number. Raises ValueError.
 

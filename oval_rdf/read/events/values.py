@@ -13,10 +13,11 @@ from pyoxigraph import Literal, NamedNode
 from oval_rdf.model.errors import AmbiguousError
 from oval_rdf.model.options import Spelling
 from oval_rdf.model.terms import local_name, spells_iri
+from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import CLOCK, SHORT_NUMBER, TYPED, Value, from_literal, from_text, number
 from oval_rdf.model.vocabulary import Vocabulary, by_short_name, fold, only_one
 from oval_rdf.read.events.names import refuse_too_long, valid_iri
-from oval_rdf.read.events.spellings import spelled_clock, spelled_number, spelled_time
+from oval_rdf.read.events.spellings import spelled_number, spelled_time
 
 NOTHING = frozenset({"", "null", "\\n", "n/a", "#n/a", "nan"})
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
@@ -163,8 +164,9 @@ class ValueReader:
         return None if instant is None else Reading((Value("time", instant),))
 
     def _as_time_of_day(self, words: str) -> Reading | None:
-        clock = spelled_clock(words)
-        return None if clock is None else Reading((Value("text", clock),))
+        """As hh:mm:ss in UTC, which is in order as text."""
+        instant = spelled_time(f"1970/01/02 {words}", None) if re.match(r"\d\d?:\d\d", words) else None
+        return None if instant is None else Reading((Value("text", format_instant(instant)[11:-1]),))
 
     def _as_iri(self, words: str) -> Reading | None:
         """The IRI, of those that the policy relates this feature to, that the words are short for."""

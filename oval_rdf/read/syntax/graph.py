@@ -73,6 +73,3 @@ class Graph:
             for predicate, values in properties.items():
                 for value in values:
                     yield subject, predicate, value  # type: ignore[misc]
-
-    def __bool__(self) -> bool:
-        return any(self._index.values())
