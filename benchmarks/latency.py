@@ -46,6 +46,9 @@ def rows(inputs: Inputs) -> Iterator[Row]:
     for name, (small, large) in times.items():
         yield f"`{name}` of one event, 100 generated rules", percentiles(small), ""
         yield "… 10,000 rules", percentiles(large), f"{median(large) / median(small):.2f}"
+    later = list(events_for(policies[1], 4 * _CALLS))[_CALLS:]
+    warm = [seconds(lambda m=monitors[1], e=event: m.decide(e).permitted) for event in later][-_CALLS:]
+    yield f"`decide`, 10,000 rules, after {3 * _CALLS:,} other requests", percentiles(warm), ""
     del monitors
     pairs = [[seconds(partial(oval_rdf.Monitor, _policy(inputs, rules))) for rules in (1000, 10_000)] for _ in range(3)]
     small, large = (median(each) for each in zip(*pairs, strict=True))

@@ -26,10 +26,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of public suites and standards, which lies beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    """The folder of public suites and standards, which docs/tests.md says how to gather."""
+    folder = Path(os.environ.get("OVAL_RDF_SUITES") or Path(__file__).resolve().parents[2] / "shared")
     if not (folder / "suites").is_dir():
-        pytest.skip("the public test suites are not beside this checkout")
+        pytest.skip("the public test suites are missing; docs/tests.md says where to get them")
     return folder
 
 

@@ -46,6 +46,12 @@ def test_editing_a_rule_changes_the_verdict(shell):
     assert len(set(expected)) == 2
 
 
+def test_the_files_that_the_architecture_names_exist():
+    paths = re.findall(r"`([\w/]+/[\w.]*)`", (ROOT / "docs" / "architecture.md").read_text())
+    assert len(paths) > 20
+    assert [path for path in paths if not (ROOT / path).exists() and not (ROOT / "oval_rdf" / path).exists()] == []
+
+
 def test_links_between_pages_lead_somewhere():
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):

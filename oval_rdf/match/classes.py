@@ -75,7 +75,7 @@ class Classes:
                 shorter, longer = sorted((names, fitting), key=len)
                 cells = set().union(*(names[name] for name in shorter if name in longer))
                 yield scope, reduce(or_, map(events_in.__getitem__, cells), 0)
-        for left in self._index.needed_features(number):
+        for left in self._index.needed[number]:
             yield left, self._having(left)
 
     def _sets(self, aspect: str) -> dict[int, int]:

@@ -17,6 +17,7 @@ class Index:
         self._rules = rules
         # For each rule and each of action, party and asset that it limits: the terms that fit. None is a missing one.
         self.fitting = [self._fitting(rule) for rule in rules]
+        self.needed = [self._needed_features(rule) for rule in rules]
         self._has_containers = any(rules.knowledge.containers("asset", each) for rule in rules for each in rule.assets)
         self._unlimited = [number for number, fitting in enumerate(self.fitting) if not fitting]
         # Each rule is filed once, under whichever of its action, party and asset the fewest other rules share.
@@ -43,9 +44,8 @@ class Index:
     def _fails_closed(self, rule: Rule) -> bool:
         return rule.role == "prohibition" and self._rules.semantics.fail_closed
 
-    def needed_features(self, number: int) -> list[str]:
+    def _needed_features(self, rule: Rule) -> list[str]:
         """Those without which no event is even a candidate of the rule."""
-        rule = self._rules[number]
         if self._fails_closed(rule):
             return []
         tests = (each for each in rule.own_conditions if isinstance(each, Constraint) and not each.always_holds)

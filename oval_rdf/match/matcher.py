@@ -46,12 +46,12 @@ class _Matcher:
         cells = frozenset((UNREAD, *terms, *features))
         if (known := memory.events.get(cells)) is not None:
             return known
+        index, present = self._program.index, {each.name for each in record.features}
         if terms not in memory.candidates:
-            index = self._program.index
             memory.candidates[terms] = index.candidates({scope: index.names_of(scope, t) for scope, t in record.terms})
             memory.grow(len(memory.candidates[terms]) // 10)
         matches: list[Match] = []
-        for number in memory.candidates[terms]:
+        for number in (each for each in memory.candidates[terms] if present.issuperset(index.needed[each])):
             rule = memory.of_rule(number)
             its_class = rule.class_of(cells)
             if its_class not in rule.answers:

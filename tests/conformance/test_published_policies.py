@@ -196,12 +196,27 @@ def published_terms(context, files, prefixes):
             yield from published_terms(details.get("@context", {}), files, prefixes)
 
 
+DRAFT = "https://raw.githubusercontent.com/w3c/odrl/refs/heads/master/formal-semantics/ontology/"
+CONTEXTS = {
+    "http://www.w3.org/ns/odrl.jsonld": "odrl.jsonld",
+    "https://www.w3.org/ns/odrl.jsonld": "odrl.jsonld",
+    "https://w3id.org/dspace/2025/1/context.jsonld": "dspace.jsonld",
+    "https://w3id.org/dspace/2025/1/odrl-profile.jsonld": "odrl-profile.jsonld",
+    "https://w3id.org/dspace/2024/1/context.json": "dspace-2024-1.json",
+    "https://w3id.org/dspace/v0.8/context.json": "dspace-v0.8.json",
+    "https://w3id.org/edc/connector/management/v2": "edc-management-v2.jsonld",
+    "https://w3id.org/edc/connector/management/v0.0.1": "edc-management-v0.0.1.jsonld",
+    "https://w3id.org/edc/dspace/v0.0.1": "edc-dspace-v0.0.1.jsonld",
+    "https://w3id.org/catenax/2025/9/policy/context.jsonld": "cx-context.jsonld",
+    "https://w3id.org/catenax/2025/9/policy/odrl.jsonld": "cx-odrl.jsonld",
+    DRAFT + "evaluation_request.json": "evaluation_request.json",
+    DRAFT + "stow.json": "stow.json",
+}
+
+
 def test_our_term_tables_agree_with_the_published_contexts(shared):
     folder = shared / "standards" / "contexts"
-    files = {
-        url: folder / name
-        for url, name in (line.split("\t") for line in (folder / "urls.tsv").read_text().splitlines()[1:])
-    }
+    files = {url: folder / name for url, name in CONTEXTS.items()}
     variant = json.loads((folder / "cx-context.tractusx-variant.jsonld").read_text())["@context"]
     for url, path in files.items():
         published = json.loads(path.read_text())["@context"]

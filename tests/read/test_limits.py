@@ -92,6 +92,19 @@ def packed_spaces(ratio):
     return gzip.compress(b"".join(b"#" + random.randbytes(noise).hex().encode() + blank for _ in range(512)), 9)
 
 
+def assets(amount):
+    return ", ".join(f"ex:t{number}" for number in range(amount))
+
+
+def activity(amount):
+    prov = "@prefix prov: <http://www.w3.org/ns/prov#> ."
+    return f'{prov} ex:a prov:startedAtTime "2026-03-01" ; odrl:action odrl:read ; prov:used {assets(amount)} .'
+
+
+def obligation_on(amount):
+    return f"ex:p odrl:obligation [ odrl:action odrl:delete ; odrl:target {assets(amount)} ] ."
+
+
 class Limit(NamedTuple):
     at: int
     files: object  # makes the files that differ from the usual ones, for an amount
@@ -209,6 +222,10 @@ LIMITS = {
     ),
     "events in a request": Limit(
         1000, lambda n: {"r.csv": HEADER + "2026-03-01,read,1,\n" * n}, "1 to 1000 events", "decide policy.ttl r.csv"
+    ),
+    "events in an activity": Limit(10_000, lambda n: {"log.ttl": activity(n)}, "more than 10000 events"),
+    "parts of a duty in exported queries": Limit(
+        10_000, lambda n: {"policy.ttl": obligation_on(n)}, "can hold 10,000", "compile policy.ttl -o c"
     ),
     # A chain of n links implies n (n - 1) / 2 more.
     "chain of subclasses": Limit(1000, lambda n: {"k.ttl": chain(n, "rdfs:subClassOf")}, "chains of .*subClassOf", OWL),
