@@ -1,4 +1,4 @@
-"""Warnings where a rule would quietly fail to match, as on values that events lack or that cannot be ordered."""
+"""Warnings where a rule would quietly fail to match, as on values that events lack or that are of another kind."""
 
 from collections.abc import Iterable, Iterator, Set
 
@@ -29,7 +29,7 @@ def value_warnings(program: Program, supplied: Set[Supplied], asked: Iterable[Ru
             given = kinds.get(("", name), set()) | kinds.get((constraint.scope or "", name), set())
             if not given:
                 found[name, "missing"] = f"{whose} {short(name)} ({name}), so conditions on it are false{advice}"
-            for kind, warning in _ordering_warnings(constraint, given):
+            for kind, warning in _kind_warnings(constraint, given):
                 found.setdefault((name, kind), warning)
     return [found[key] for key in sorted(found)]
 
@@ -68,16 +68,22 @@ def unknown_containers(rules: Iterable[Rule], knowledge: Knowledge) -> list[str]
     return [asset.terms[0] for asset in assets if not knowledge.containers("asset", asset)]
 
 
-def _ordering_warnings(constraint: Constraint, given: Set[str]) -> Iterator[tuple[str, str]]:
-    if not constraint.orders:
-        return
-    asked = f"'{condition_words(constraint)}'"
+def _kind_warnings(constraint: Constraint, given: Set[str]) -> Iterator[tuple[str, str]]:
+    operands, fits = constraint.operands, _is_ordered if constraint.orders else _may_equal
     for kind in sorted(given):
-        if not any(_is_ordered(kind, each) for each in constraint.operands):
-            value, operand = (_KINDS.get(each, f"a {each}") for each in (kind, constraint.operands[0].kind))
-            yield kind, f"{asked} is false where the value is {value}, which cannot be ordered against {operand}"
-        elif kind == "numeral" and any(each.sort == "numeral" for each in constraint.operands):
-            yield kind, f'{asked} compares text with text, so "10" comes before "9"; declare the right operand a number'
+        if not any(fits(kind, each) for each in operands):
+            value, operand = (_KINDS.get(each, f"a {each}") for each in (kind, operands[0].kind))
+            effect = f"is false where the value is {value}, which cannot be ordered against {operand}"
+            effect = effect if constraint.orders else f"meets a value that is {value}, which never equals {operand}"
+            yield kind, f"'{condition_words(constraint)}' {effect}"
+        elif constraint.orders and kind == "numeral" and any(each.kind == "text" for each in operands):
+            effect = 'compares text with text, so "10" comes before "9"; declare the right operand a number'
+            yield kind, f"'{condition_words(constraint)}' {effect}"
+
+
+def _may_equal(kind: str, operand: Value) -> bool:
+    """An IRI equals the text that spells it."""
+    return kind == operand.kind or _is_ordered(kind, operand) or {kind, operand.kind} <= {"iri", "text", "numeral"}
 
 
 def _is_ordered(kind: str, operand: Value) -> bool:

@@ -45,6 +45,8 @@ def requests(words):
         ("eq", "ex:Research", "research", True, None),
         ("eq", "ex:Research", "ex:Research", True, None),
         ("eq", "ex:Research", EX + "Research", True, None),
+        ("eq", "ex:Research", '["Research"]', True, None),
+        ("gt", '"2,5"', "10", False, "compares text with text"),
         ("isAllOf", '"a", "b"', "a|b", True, None),
         ("isNoneOf", '"a", "b"', "['c', 'b']", False, None),
         ("isAnyOf", '"Doe, Jo", "x"', "Doe, Jo", True, None),
@@ -105,3 +107,18 @@ def test_many_times_are_read_as_each_would_be():
     texts = ["".join(map(random.choice, parts)) for _ in range(5000)]
     for ordered in (texts, sorted(texts)):
         assert parse_instants(ordered) == list(map(parse_instant, ordered))
+
+
+@pytest.mark.parametrize(
+    ("operator", "operand", "value", "warning"),
+    [
+        ("eq", "false", 0, "a value that is a number, which never equals a boolean"),
+        ("eq", "false", "nein", "a value that is text, which never equals a boolean"),
+        ("eq", '"true"', True, "a value that is a boolean, which never equals text"),
+        ("isAnyOf", "1, 2", "many", "a value that is text, which never equals a number"),
+    ],
+)
+def test_a_value_that_can_equal_no_operand_warns(operator, operand, value, warning):
+    decision = Monitor(only_if("ex:f", operator, operand)).decide(Event(action="read", features={"f": value}))
+    assert not decision.permitted
+    assert warning in "\n".join(decision.warnings)

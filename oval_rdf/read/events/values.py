@@ -145,7 +145,7 @@ class ValueReader:
         """None unless the words list several values."""
         if words in self._iris:
             return None
-        if self._takes_sets and words[0] + words[-1] in ("[]", "{}"):
+        if (self._takes_sets or self._kinds == {"iri"}) and words[0] + words[-1] in ("[]", "{}"):
             return [member.strip().strip("\"'[]{}") for member in words[1:-1].split(",")]
         # A comma may be part of a number or a date.
         members = re.split("[|;]" if self._kinds & {"number", "time"} else "[|;,]", words)
