@@ -36,6 +36,10 @@ def _policy(inputs: Inputs, rules: int) -> Path:
 
 
 def rows(inputs: Inputs) -> Iterator[Row]:
+    # These come first, or their time would include searching the large policies below for garbage.
+    few, many = (_constraints(amount) for amount in (300, 3000))
+    yield against("A rule of 3,000 constraints, compiled and run", many, "300", few)
+    yield "An `or` of 300 date ranges, compiled and run", f"{_date_ranges():.2f} s", ""
     policies = [_policy(inputs, rules) for rules in (100, 10_000)]
     monitors = [oval_rdf.Monitor(policy) for policy in policies]
     times: dict[str, list[list[float]]] = {"decide": [[], []], "feed": [[], []]}
@@ -56,9 +60,6 @@ def rows(inputs: Inputs) -> Iterator[Row]:
     program = Compiled(policies[1], checked({})).program
     writing = seconds(lambda: [program.query_text(number) for number in range(len(program.rules))])
     yield "… writing all their queries, which is done as each is first needed", f"{writing:.2f} s", ""
-    few, many = (_constraints(amount) for amount in (300, 3000))
-    yield against("A rule of 3,000 constraints, compiled and run", many, "300", few)
-    yield "An `or` of 300 date ranges, compiled and run", f"{_date_ranges():.2f} s", ""
 
 
 def _constraints(amount: int) -> float:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measuring import NINETY_RULES, Inputs, Row, against, audit, in_turn, parsing
+from benchmarks.measuring import NINETY_RULES, Inputs, Row, against, audit, in_turn, measured, parsing
 from oval_rdf.model.terms import ODRL, local_name
 
 _EVENTS = 300_000
@@ -55,3 +55,5 @@ def rows(inputs: Inputs) -> Iterator[Row]:
     )
     yield from (against(work, time, "parsing", parsed) for work, time in zip(commands, times, strict=True))
     yield against("… of 10 triples, with 10 left operands", of_wide, "parsing", wide_parsed)
+    peak = max(measured(command, memory=True).megabytes for command in (*commands.values(), audit(policy, table)))
+    yield "… memory of all processes, the most for any of these or CSV", f"{peak:.0f} MB", ""

@@ -22,7 +22,7 @@ from oval_rdf.read.syntax.sources import Source
 
 LINE_SYNTAXES = ("ntriples", "nquads", "turtle", "trig")
 BYTES_PER_EVENT = 600
-_LINES_PER_EVENT = 6
+_LINES_PER_EVENT = 2  # too few on purpose: pieces travel to workers as bytes, of which there are then several copies
 _SEAM_LINES = 200
 _SEAM_BYTES = 2**17
 _STATEMENT = re.compile(r'<([^>\\]*)> (?:<([^>\\]*)>|_:(\w+)|"([^"\\]*)"(?:\^\^<([^>\\]*)>)?) \.\n?', re.ASCII)
@@ -35,7 +35,7 @@ def log_base(source: Source) -> str:
 
 
 def pieces(source: Source, size: int) -> Iterator[tuple[bytes, int]]:
-    """Runs of whole lines that hold about `size` events, each with its first line's number."""
+    """Runs of whole lines that hold up to about `size` events, each with its first line's number."""
     syntax, lines = source.syntax(), size * _LINES_PER_EVENT
     is_lines = syntax in ("ntriples", "nquads")
     runs = (run for run, _ in source.runs_of_lines(lines)) if is_lines else _rewritten_runs(source, syntax, lines)
