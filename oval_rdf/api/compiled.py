@@ -41,6 +41,7 @@ def _without_collecting() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            gc.collect(1)  # one search, in place of one for each generation that they would pass through
             gc.enable()
 
 

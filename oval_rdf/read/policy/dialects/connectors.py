@@ -34,8 +34,9 @@ def repair(repairs: Repairs) -> None:
             envelopes.setdefault(policy, []).append(envelope)
     _apply_holders(graph, policies)
     agreed: dict[Node, set[int | None]] = {}
-    timed = (node for node, left in graph.pairs(ODRL + "leftOperand") if left.value == DATE_TIME)
-    dated = {node for node in timed if _relative_dates(graph, node)}.union(_catena_x(graph, "days_from_agreement"))
+    lefts = [(constraint, left.value) for constraint, left in graph.pairs(ODRL + "leftOperand")]
+    dated = {node for node, left in lefts if left == DATE_TIME and _relative_dates(graph, node)}
+    dated.update(_catena_x(graph, lefts, "days_from_agreement"))
     for policy in policies:
         around = [policy, *envelopes.get(policy, ())]
         keys = (*DIALECTS["envelope_keys"], "timestamp", "contractSigningDate")
@@ -53,7 +54,7 @@ def repair(repairs: Repairs) -> None:
         if len(times) > 1:
             raise graph.error("agreements of different dates share a constraint that counts from that date")
         _count_from_agreement(repairs, constraint, times.pop())
-    for constraint in _catena_x(graph, "end_dates"):
+    for constraint in _catena_x(graph, lefts, "end_dates"):
         _until(repairs, constraint, graph.objects(constraint, ODRL + "leftOperand")[0])
 
 
@@ -94,8 +95,9 @@ def _parts(graph: Graph, policy: Node) -> Iterable[Node]:
     return seen
 
 
-def _catena_x(graph: Graph, kind: str) -> list[Node]:
-    return [node for node, _ in graph.pairs(ODRL + "leftOperand") if _is_catena_x(graph, node, kind)]
+def _catena_x(graph: Graph, lefts: list[tuple[Node, str]], kind: str) -> list[Node]:
+    names = tuple(DIALECTS["catena_x"][kind])
+    return [node for node, left in lefts if left.endswith(names) and _is_catena_x(graph, node, kind)]
 
 
 def _is_catena_x(graph: Graph, constraint: Node, kind: str) -> bool:
