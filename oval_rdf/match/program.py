@@ -1,7 +1,7 @@
 """A policy, compiled: its rules, their queries, each written when it is first needed, and what their rows mean."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from oval_rdf.match.cells import Cells
@@ -47,7 +47,7 @@ class Program:
             self._memory = Memory(self.rules, self._cells)
         return self._memory
 
-    def query(self, number: int, events: Iterable[Record]) -> RuleQuery:
+    def query(self, number: int, events: Sequence[Record]) -> RuleQuery:
         """The generated query of a rule, to be run on these events."""
         if number in self._queries:
             return self._queries[number]

@@ -1,6 +1,6 @@
 """Constraints and refinements as SPARQL expressions, which are true or false and never an error."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 
 from pyoxigraph import QuerySolutions, RdfFormat, Store
@@ -38,12 +38,10 @@ class Setting:
     _described: dict[str, frozenset[str]] = field(default_factory=dict)
     _meeting: dict[Constraint, frozenset[str]] = field(default_factory=dict)
 
-    def for_events(self, records: Iterable[Record], longest_list: int) -> "Setting":
-        mentioned: set[str] = set()
-        for record in records:
-            mentioned.update(term for _, term in record.terms if term)
-            mentioned.update(each.value.lexical for each in record.features)
-        return replace(self, mentioned=mentioned, longest_list=longest_list)
+    def for_events(self, records: Sequence[Record], longest_list: int) -> "Setting":
+        terms = {term for record in records for _, term in record.terms if term}
+        values = {each.value.lexical for record in records for each in record.features}
+        return replace(self, mentioned=terms | values, longest_list=longest_list)
 
     def described(self, constraint: Constraint) -> frozenset[str]:
         """The parties or assets for which the knowledge has the value that a refinement reads."""

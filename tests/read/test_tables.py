@@ -173,3 +173,22 @@ def test_rdflib_parses_a_table_through_the_entry_point(run):
     assert isomorphic(graph, rdflib.Graph().parse(data=run("convert", table).stdout))
     assert oval_rdf.evaluate(policy, graph).violation_count == 2
     assert (None, None, rdflib.URIRef(EX + "Bob")) in rdflib.Graph().parse(table, format="oval-csv", policy=policy)
+
+
+@pytest.mark.parametrize("chunk", [7, 30_000])
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_file_that_workers_read_by_its_bytes_keeps_every_row_and_line(monkeypatch, write, chunk, ending):
+    monkeypatch.setattr(compiled, "TUNING", Tuning(chunk_events=chunk))
+    rows = [f"2026-03-01T10:00:00Z,read,{'é' * (number % 5)},{number % 100}" for number in range(1200)]
+    rows[700] = "2026-03-01T10:00:00Z,read,é"
+    lines = ["Übersicht", "time,action,note,f", *rows, ""]
+    log = write("log.csv", ending.join(lines).encode().replace("éééé".encode(), b"\xff"))
+    result = oval_rdf.evaluate(only_if("ex:f", "gt", "0"), log, jobs=1)
+    assert result.events == 1200
+    assert {int(each.source.split()[-1]) for each in result.violations} == set(range(3, 1203, 100))
+
+
+def test_a_short_row_does_not_make_up_for_a_long_one():
+    time = "2026-03-01T10:00:00Z"
+    with pytest.raises(InputError, match="line 3: the row has 4 cells"):
+        evaluated(f"time,action,f\n{time},read\n{time},{time},read,1\n", only_if("ex:f", "gt", "0"))

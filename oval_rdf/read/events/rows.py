@@ -61,13 +61,15 @@ class RowReader:
         layout = self._layout
         rows, readers = numbered_rows(text, layout.separator, layout.name, first_line), list(self._readers())
         cells: dict[int, dict[str, list[int]]] = {at: defaultdict(list) for at, _, _ in readers}  # with their events
-        lines, times, columns, waiting = list[int](), list[int](), list(cells.items()), iter(rows.items())
-        while some := self._split(islice(waiting, _ROWS_AT_ONCE)):
-            times += self._times(some)
-            for index, row in enumerate(some.values(), len(lines)):
-                for at, with_cell in columns:
-                    with_cell[row[at]].append(index)
-            lines += some
+        lines, times, waiting = list[int](), list[int](), iter(rows.items())
+        while some := dict(islice(waiting, _ROWS_AT_ONCE)):
+            of_events, its_times, its_cells = self._cells(some)
+            indexes = list(range(len(times), len(times) + len(its_times)))
+            for at, with_cell in cells.items():
+                for index, cell in zip(indexes, its_cells[at :: len(layout.headers) + 1], strict=True):
+                    with_cell[cell].append(index)
+            lines += of_events
+            times += its_times
         by_aspect: dict[str, Column] = defaultdict(list)
         meanings: dict[int, dict[str, Sequence[Any]]] = {}  # by column and cell
         for at, aspect, read in readers:
@@ -87,8 +89,7 @@ class RowReader:
         feature_at = [at for at in meanings if at not in term_at]
 
         def record(index: int) -> Record:
-            line = lines[index]
-            row = self._split([(line, rows[line])])[line] + [""] * len(by_header)
+            row = self._split(rows[line := lines[index]]) + [""] * len(by_header)
             action, party, asset = [None if at is None else next(iter(meanings[at][row[at]]), None) for at in term_at]
             features = tuple(chain.from_iterable([meanings[at][row[at]] for at in feature_at]))
             name = row_id("\x1f".join([row[at] for at in by_header]), label, line)
@@ -96,9 +97,8 @@ class RowReader:
 
         return Batch(Columns(times, dict(by_aspect), record), warnings=list(dict.fromkeys(self._warnings)))
 
-    def _split(self, rows: Iterable[tuple[int, str | list[str]]]) -> dict[int, list[str]]:
-        separator = self._layout.separator
-        return {line: row.split(separator) if isinstance(row, str) else row for line, row in rows}
+    def _split(self, row: str | list[str]) -> list[str]:
+        return row.split(self._layout.separator) if isinstance(row, str) else row
 
     def _readers(self) -> Iterator[tuple[int, str, Callable[[str], Sequence[Any]]]]:
         """Each column that is read, the aspect that it gives, and what reads one of its cells."""
@@ -108,24 +108,25 @@ class RowReader:
             if column.name == "feature":
                 yield at, column.feature, partial(self._features, at)
 
-    def _times(self, rows: dict[int, list[str]]) -> list[int]:
-        """Leaves only the rows that are events, each as wide as the header, and gives their times."""
-        width, (first, *clock) = len(self._layout.headers), self._where["time"]
+    def _cells(self, rows: dict[int, Any]) -> tuple[Iterable[int], list[Any], list[str]]:
+        """The lines and times of the rows that are events, and all their cells, with a line break after each row's."""
+        separator, width, (first, *clock) = self._layout.separator, len(self._layout.headers), self._where["time"]
         is_plain = not clock and not self._zone and self._zone_at is None
-        stamps = [row[first] if is_plain and len(row) == width else "" for row in rows.values()]
-        times = []
-        for line, time in zip(list(rows), parse_instants(stamps), strict=True):
+        if is_plain and isinstance(rows[min(rows)], str):
+            cells = (separator + "\n" + separator).join([*rows.values(), ""])[:-1].split(separator)
+            is_regular = cells[width :: width + 1] == ["\n"] * len(rows)
+            if is_regular and None not in (instants := parse_instants(cells[first :: width + 1])):
+                return rows, instants, cells
+        split, times, cells = list(map(self._split, rows.values())), {}, []
+        stamps = [row[first] if is_plain and len(row) == width else "" for row in split]
+        for line, row, time in zip(rows, split, parse_instants(stamps), strict=True):
             try:
-                if time is None and not self._is_filler(rows[line]):
-                    rows[line] = self._fitted(rows[line])
-                    time = self._time(rows[line])
+                if time is not None or not self._is_filler(row):
+                    times[line] = self._time(row := self._fitted(row)) if time is None else time
+                    cells += (*row, "\n")
             except ValueError as error:
                 self._faults[line] = str(error)
-            if time is None:
-                del rows[line]
-            else:
-                times.append(time)
-        return times
+        return times, list(times.values()), cells
 
     def refuse_events_among(self, title: list[str]) -> None:
         """What stands above the header is passed over only if it is no event."""

@@ -22,10 +22,6 @@ _MOST_COLUMNS = 10_000
 _SEPARATORS = ",;\t|"
 
 
-def read_rows(layout: Layout, text: str, first_line: int, label: str, vocabulary: Vocabulary) -> Batch:
-    return RowReader(layout, vocabulary).read(text, first_line, label)
-
-
 def table_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, size: int) -> Iterator["partial[Batch]"]:
     runs, start = _runs(source, size), ""
     for run in runs:
@@ -38,16 +34,24 @@ def table_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, s
     layout = find_layout(lines[: 4 * _HEADER_LINES], source.name, vocabulary, options)
     if not options.date_order and date_orders(lines[layout.header_end : 4 * _HEADER_LINES], layout):
         layout = _with_date_order(source, layout)
-    pending, line = "", layout.header_end + 1
+    pending, line, is_plain = "", layout.header_end + 1, source.is_plain_file()
+    offset = len("".join(lines[: layout.header_end]).encode(errors="surrogateescape"))
     firsts = ("".join(lines[at : at + size]) for at in range(layout.header_end, len(lines), size))
     for run in chain(firsts, runs):
         pending += run
         if end := whole_rows(pending, layout.separator):
             text, pending = pending[:end], pending[end:]
-            yield partial(read_rows, layout, text, line, source.label)
-            line += line_count(text)
+            span = (offset, offset + len(text.encode(errors="surrogateescape")))
+            yield partial(_read_rows, layout, source, span if is_plain else text, line)
+            offset, line = span[1], line + line_count(text)
     if pending:
-        yield partial(read_rows, layout, pending, line, source.label)
+        yield partial(_read_rows, layout, source, pending, line)
+
+
+def _read_rows(layout: Layout, source: Source, rows: str | tuple[int, int], line: int, vocabulary: Vocabulary) -> Batch:
+    """`rows` is their text or, where that can be done, their place in the file: reading is quicker than sending."""
+    text = rows if isinstance(rows, str) else source.lines_between(*rows).decode(errors="surrogateescape")
+    return RowReader(layout, vocabulary).read(text, line, source.label)
 
 
 def _runs(source: Source, size: int) -> Iterator[str]:

@@ -17,8 +17,7 @@ def without_scheme(url: str) -> str:
 
 @cache
 def built_in_context(url: str) -> dict[str, Any] | None:
-    tables = _TABLES["contexts"]
-    return next((_context(table) for table in tables.values() if without_scheme(url) in table["urls"]), None)
+    return next((_context(each) for each in _TABLES["contexts"].values() if without_scheme(url) in each["urls"]), None)
 
 
 def _context(table: dict[str, Any]) -> dict[str, Any]:

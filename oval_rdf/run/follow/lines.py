@@ -15,7 +15,8 @@ from oval_rdf.read.events.adapters import FOREIGN_MARKS
 from oval_rdf.read.events.assembling import Assembler, IncompleteEventError
 from oval_rdf.read.events.json_events import read_json_lines
 from oval_rdf.read.events.logs import Log
-from oval_rdf.read.events.tables import date_orders, find_layout, read_rows
+from oval_rdf.read.events.rows import RowReader
+from oval_rdf.read.events.tables import date_orders, find_layout
 from oval_rdf.read.events.triples import Triples
 from oval_rdf.read.syntax.lines import gaps_between_events
 from oval_rdf.read.syntax.rows import lines_in, whole_rows
@@ -93,7 +94,7 @@ class LineReader:
         count, shown = len(lines_in(text)), date_orders(lines_in(text), layout) - {"either"}
         order = self.options.date_order or cursor.get("date_order") or (shown.pop() if len(shown) == 1 else None)
         layout = replace(layout, options=replace(self.options, date_order=order))  # type: ignore[arg-type]
-        batch = read_rows(layout, text, cursor["line"], label, self.vocabulary)
+        batch = RowReader(layout, self.vocabulary).read(text, cursor["line"], label)
         return Step(_moved(cursor, b"".join(raw[:count])) | {"date_order": order}, batch)
 
     def _rdf(self, data: bytes, cursor: Cursor, *, is_final: bool, is_quiet: bool) -> Step | None:
