@@ -1,6 +1,7 @@
 """A private pod on the real Community Solid Server, and what must never leave for another origin."""
 
 import json
+from contextlib import closing
 
 import httpx
 import pytest
@@ -41,7 +42,7 @@ def pod(account, monkeypatch):
     address, environment = account
     for name, value in environment.items():
         monkeypatch.setenv(name, value)
-    with Pod(address) as client:
+    with closing(Pod(address)) as client:
         client.url = address
         client.put = lambda name, text, format="turtle": client.write(address + name, text.encode(), format)
         yield client
