@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 from oval_rdf.api.answers import Decision, Result
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Events, Input, Inputs, graphs
-from oval_rdf.api.options import Duration, Moment, Options, checked, moment
+from oval_rdf.api.options import Duration, Moment, Options, checked, duration, moment
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.errors import InputError, StateError
 from oval_rdf.model.event import Event
@@ -30,7 +30,7 @@ class Monitor:
     def __init__(
         self, policy: Inputs, *, state: Input | None = None, lateness: Duration = None, **options: Unpack[Options]
     ) -> None:
-        self._tracker = Tracker(Compiled(policy, checked(options)), _state(state), lateness)
+        self._tracker = Tracker(Compiled(policy, checked(options)), _state(state), duration(lateness, "--lateness"))
 
     def feed(self, events: Events, *, at: Moment | None = None) -> Result:
         """Takes a batch and gives the result so far. A batch that raises `OvalError` leaves the state as it was."""

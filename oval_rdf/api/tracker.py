@@ -9,7 +9,6 @@ from pathlib import Path
 
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import log_of, opened
-from oval_rdf.api.options import Duration, duration
 from oval_rdf.model.errors import InputError, StateError
 from oval_rdf.model.event import Event
 from oval_rdf.read.events.objects import ObjectReader
@@ -26,9 +25,9 @@ from oval_rdf.state.writing import state_graph
 
 
 class Tracker:
-    def __init__(self, compiled: Compiled, state: Graph | Path | None = None, lateness: Duration = None) -> None:
+    def __init__(self, compiled: Compiled, state: Graph | Path | None = None, lateness: int | None = None) -> None:
         self.compiled = compiled
-        self._lateness = duration(lateness, "--lateness")
+        self._lateness = lateness
         self._lock = threading.RLock()
         self._file = StateFile(state) if isinstance(state, Path) else None
         self._saved: bytes | None = None  # the file's content that the stream reflects

@@ -13,7 +13,6 @@ import oval_rdf
 from oval_rdf.cli import compile, convert, decide, evaluate, generate, monitor, serve, validate
 from oval_rdf.cli.output import say, write_or_drop
 from oval_rdf.model.errors import OvalError
-from oval_rdf.run.processes import collect_seldom
 
 FAILED = 2
 INTERRUPTED = 130
@@ -76,5 +75,4 @@ def _about(version: Annotated[bool, _VERSION] = False) -> None:
 
 
 def main() -> None:
-    collect_seldom()
     app(prog_name="oval-rdf")

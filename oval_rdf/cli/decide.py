@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, refuse_overwriting, warn
 from oval_rdf.cli.shared import ALL, Lateness, Many, PolicyArgument, Shared, given, pairs, with_options
@@ -47,7 +48,7 @@ def decide(
         raise StateError(f"{state}: there is no such state; 'evaluate --state' or 'decide --record' starts one")
     refuse_overwriting(output, policy, request, state, *events or ())
     compiled = shared.compiled(policy, request, *events or ())
-    tracker = Tracker(compiled, state, lateness)
+    tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
     if request is None:
         features = _features(feature or [], compiled.program.vocabulary)
         parties, assets = (list[str | None](dict.fromkeys(names or ())) or [None] for names in (party, asset))

@@ -7,10 +7,12 @@ from typer import Argument, Option
 
 from oval_rdf.api.inputs import Endpoint
 from oval_rdf.api.offline import audit
+from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, refuse_overwriting, warn
 from oval_rdf.cli.shared import ALL, Lateness, Many, PolicyArgument, Shared, given, with_options
 from oval_rdf.model.errors import InputError
+from oval_rdf.run.processes import collect_seldom
 
 
 @with_options(*ALL)
@@ -18,13 +20,13 @@ def evaluate(
     shared: Shared,
     policy: PolicyArgument,
     events: Annotated[
-        Many, Argument(metavar="EVENTS...", help="Files, folders, URLs, or - for standard input.")
+        Many, Argument(metavar="EVENTS...", help="Logs: files, directories, URLs, or - for standard input.")
     ] = None,
     format: FormatOption = None,
     output: OutputOption = None,
-    state: Annotated[Path | None, Option(metavar="FILE", help="Continue from it, and save the new one.")] = None,
+    state: Annotated[Path | None, Option(metavar="FILE", help="Continue from this state, and update it.")] = None,
     lateness: Lateness = None,
-    endpoint: Annotated[str | None, Option(metavar="URL", help="In place of EVENTS: a SPARQL endpoint.")] = None,
+    endpoint: Annotated[str | None, Option(metavar="URL", help="A SPARQL endpoint in place of EVENTS.")] = None,
     graph: Annotated[str | None, Option(metavar="IRI", help="The endpoint's graph that holds the log.")] = None,
     timeout: Annotated[float, Option(metavar="SECONDS", min=0.001, help="For each query to the endpoint.")] = 300,
 ) -> int:
@@ -39,11 +41,12 @@ def evaluate(
     if lateness and not state:
         raise InputError("--lateness applies only with --state; a whole log may be in any order")
     refuse_overwriting(output, policy, state, *events)
+    collect_seldom()
     compiled = shared.compiled(policy, *events)
     logs = [given(each) for each in events]
     with progress_bar() as progress:
         if state:
-            tracker = Tracker(compiled, state, lateness)
+            tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
             before = tracker.verdict()
             verdict = tracker.feed(logs, progress=progress) if logs else before
             if logs and before.state.events and verdict.state.events == before.state.events:

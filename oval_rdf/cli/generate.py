@@ -45,7 +45,7 @@ def events(
     shared: Shared,
     policy: PolicyArgument,
     count: Annotated[int, Option("--events", "-n", min=0, help="How many.")] = 1000,
-    violations: Annotated[float, Option(min=0, max=1, metavar="SHARE", help="Of events that violate.")] = 0,
+    violations: Annotated[float, Option(min=0, max=1, metavar="SHARE", help="That violate; 0 gives a valid log.")] = 0,
     unchecked: Annotated[bool, Option("--unchecked", help="As in the paper: fast, but promises no verdict.")] = False,
     start: Annotated[str | None, Option(metavar="TIME", help="Default: one that suits the policy.")] = None,
     step: Annotated[str, Option(metavar="DURATION", help="From one event to the next.")] = "1s",

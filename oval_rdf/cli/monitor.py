@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from oval_rdf.api.compiled import Compiled
+from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import emit, is_url, text_width, warn
 from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Lateness, PolicyArgument, Shared, with_options
@@ -44,7 +45,7 @@ def monitor(
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     compiled = shared.compiled(policy, source)
-    tracker = Tracker(compiled, state, lateness)
+    tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
     warn(compiled.warnings)
     now, told = tracker.verdict(), set(compiled.warnings)
     with closing(_follower(source, compiled, interval, once=once)) as follower:

@@ -9,14 +9,14 @@ from math import ceil, floor
 from oval_rdf.model.policy import Constraint, Rule
 from oval_rdf.model.terms import COUNT
 
-ORDER = {"lt": operator.lt, "lteq": operator.le, "gt": operator.gt, "gteq": operator.ge}
+_ORDER = {"lt": operator.lt, "lteq": operator.le, "gt": operator.gt, "gteq": operator.ge}
 _UNREACHABLE = 2**62
 
 
 def count_holds(constraint: Constraint, count: int) -> bool:
     bounds = [operand.data for operand in constraint.operands]
-    if constraint.operator in ORDER:
-        return any(ORDER[constraint.operator](count, bound) for bound in bounds)
+    if constraint.operator in _ORDER:
+        return any(_ORDER[constraint.operator](count, bound) for bound in bounds)
     if constraint.operator in ("neq", "isNoneOf"):
         return count not in bounds
     if constraint.needs_every_operand:

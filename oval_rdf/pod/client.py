@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import parsedate_to_datetime
+from itertools import chain
 
 import httpx
 from pyoxigraph import NamedNode
@@ -99,7 +100,7 @@ class Pod:
         source = self._source(response)
         graph, container = read_graph(source, ReadOptions()), source.name
         stated = graph.pairs(LDP + "contains")
-        marks = (response.headers.get("Link", ""), *(value.value for _, _, value in graph))
+        marks = chain([response.headers.get("Link", "")], (value.value for _, _, value in graph))
         if not stated and not any("Container" in mark for mark in marks):
             raise InputError(f"{container}: ends in a slash, but is not an LDP container")
         members = sorted({member.value for _, member in stated})

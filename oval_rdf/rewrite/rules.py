@@ -35,19 +35,21 @@ def rule_query(rule: Rule, setting: Setting, parent: Rule | None = None) -> Rule
     pattern = patterns.pattern()
     columns = ["?event", *(f"?{scope}Choice" for scope in choices)]
     verdicts: list[bool | str] = []
-    for start in range_starts(rule) if rule.counted else ():
+    starts = range_starts(rule) if rule.counted else ()
+    for start in starts:
         test = patterns.holds_at(start)
         verdicts.append(test if isinstance(test, bool) else f"matches_from_{start}")
         if isinstance(test, str):
             pattern += f"\n\nBIND ({test} AS ?{verdicts[-1]})"
             columns.append(f"?{verdicts[-1]}")
-    header = "\n".join(map(comment, _header(rule, parent, setting, verdicts)))
+    header = "\n".join(map(comment, _header(rule, parent, setting, starts, verdicts)))
     text = fill("rule", header=header, prefixes=writer.terms.prologue(), columns=" ".join(columns), pattern=pattern)
     return RuleQuery(finished(text), choices, verdicts, writer.is_whole)
 
 
-def _header(rule: Rule, parent: Rule | None, setting: Setting, verdicts: list[bool | str]) -> list[str]:
-    starts = range_starts(rule) if rule.counted else ()
+def _header(
+    rule: Rule, parent: Rule | None, setting: Setting, starts: tuple[int, ...], verdicts: list[bool | str]
+) -> list[str]:
     lines = [f"{rule.role.capitalize()} <{rule.id}>"]
     if parent:
         lines.append(f"of the {parent.role} <{parent.id}>")

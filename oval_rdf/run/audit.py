@@ -9,7 +9,6 @@ from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.match.program import Program
 from oval_rdf.read.events.assembling import IncompleteEventError
 from oval_rdf.read.events.logs import Log, ready_chunks
-from oval_rdf.rewrite.standalone import EVERY_EVENT
 from oval_rdf.run.chunks import Window
 from oval_rdf.run.merger import Merger
 from oval_rdf.run.processes import judge_chunks
@@ -64,14 +63,14 @@ def judge_in_store(program: Program, store: "LogStore") -> tuple[Judgement, list
     from oval_rdf.match.in_store.selections import Selections
 
     asker = Asker(program, store)
-    inspector, size = Inspector(program, asker), asker.count("?event", EVERY_EVENT)
+    inspector, size = Inspector(program, asker), asker.count_events()
     inspector.check_events()
     if not size:
         inspector.check_empty()
         return Judgement(program.listed), []
     supplied, selections = set(inspector.supplied()), Selections(program, asker)
     judgement = judge(program.rules, selections, {}, program.listed)
-    if asker.count("?event", EVERY_EVENT) != size:
+    if asker.count_events() != size:
         raise asker.incomplete("its events changed while they were being evaluated")
     judgement.supplied = supplied
     judgement.violations = sorted(judgement.violations)[: program.listed]

@@ -108,7 +108,7 @@ def _start_worker(program: Program, parent: int) -> None:
 
 
 def collect_seldom() -> None:
-    """For a process of our own. A chunk makes many objects and no cycles, so looking for cycles is wasted time."""
+    """For a process that ends with its audit. A chunk makes many objects, and no cycles to look for."""
     gc.freeze()
     gc.set_threshold(200_000)
 

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 from fastapi import HTTPException
 
 from oval_rdf.api.convert import event_graph
+from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.errors import InputError, LateEventError, StateError
 from oval_rdf.model.event import Record
@@ -46,7 +47,7 @@ class Hosted:
     def __init__(self, folder: Path, definition: str) -> None:
         body = MonitorBody.model_validate_json(definition)
         self.definition = definition
-        self.tracker = Tracker(body.compiled(), folder / "state.ttl", body.lateness)
+        self.tracker = Tracker(body.compiled(), folder / "state.ttl", duration(body.lateness, "lateness"))
         self.is_deleted = False
         self._log = folder / "decisions.nt"
         self._unlogged: list[Record] = []

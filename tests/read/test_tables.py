@@ -1,5 +1,7 @@
 """Tables as people save them give the clean file's result, or a message that names the cause."""
 
+import pickle
+
 import pytest
 import rdflib
 from rdflib.compare import isomorphic
@@ -7,7 +9,10 @@ from rdflib.compare import isomorphic
 import oval_rdf
 from oval_rdf import Document, InputError
 from oval_rdf.api import compiled
-from oval_rdf.model.options import Tuning
+from oval_rdf.model.options import ReadOptions, Tuning
+from oval_rdf.read.events.tables import table_chunks
+from oval_rdf.read.policy.vocabulary import standard_vocabulary
+from oval_rdf.read.syntax.sources import Source
 from tests.cases import EX
 from tests.samples import LIBRARY, QUOTA, only_if, turtle
 
@@ -67,6 +72,13 @@ def test_variant(monkeypatch, variant, chunk):
     found = [(each.kind, each.time[11:16]) for each in result.violations]
     assert (result.events, found) == (4, [("prohibited", "10:01"), ("unpermitted", "10:01"), ("unpermitted", "21:00")])
     assert "pages is 400.5, must be at most 400" in result.violations[2].message
+
+
+def test_a_chunk_of_a_table_in_memory_takes_only_its_own_rows_to_a_worker():
+    table = b"time,action,party\n" + b"2026-01-01T00:00:00Z,read,alice\n" * 20_000
+    chunks = list(table_chunks(Source("log.csv", data=table), standard_vocabulary(), ReadOptions(), 1000))
+    assert len(chunks) > 10
+    assert sum(len(pickle.dumps(chunk)) for chunk in chunks) < 2 * len(table)
 
 
 def test_a_result_points_to_the_file_and_line():

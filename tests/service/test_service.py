@@ -156,6 +156,12 @@ def test_the_life_of_a_monitor(service):
     assert [service.delete("/monitors/life").status_code for _ in range(2)] == [204, 404]
 
 
+def test_a_bad_lateness_is_named_as_the_body_names_it(service):
+    answer = service.put("/monitors/late", json={"policy": PROLOGUE + QUOTA, "lateness": "soon"})
+    assert "lateness: 'soon' is not a duration" in answer.text
+    assert "--lateness" not in answer.text
+
+
 def test_concurrent_clients_lose_nothing_and_exceed_no_quota(service):
     service.put("/monitors/busy", json={"policy": PROLOGUE + QUOTA})
     service.put("/monitors/fed", json={"policy": PROLOGUE + REMEDY, "lateness": "PT1H"})

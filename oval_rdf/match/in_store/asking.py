@@ -13,6 +13,7 @@ from oval_rdf.model.times import parse_instant
 from oval_rdf.model.values import Value
 from oval_rdf.read.syntax.graph import Term
 from oval_rdf.rewrite.conditions import ConditionWriter
+from oval_rdf.rewrite.standalone import EVERY_EVENT
 from oval_rdf.rewrite.templates import fill
 from oval_rdf.rewrite.terms import text
 
@@ -40,6 +41,9 @@ class Asker:
 
     def count(self, columns: str, pattern: str, *, anywhere: bool = False) -> int:
         return self._number(self._run("count", columns=columns, pattern=pattern, anywhere=anywhere), "row_count")
+
+    def count_events(self) -> int:
+        return self.count("?event", EVERY_EVENT)
 
     def some(self, columns: str, pattern: str, limit: int = 1, *, anywhere: bool = False) -> list[Solution]:
         """Examples. Where their absence matters, `count` says whether there are any."""

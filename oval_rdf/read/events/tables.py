@@ -41,17 +41,24 @@ def table_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, s
         pending += run
         if end := whole_rows(pending, layout.separator):
             text, pending = pending[:end], pending[end:]
-            span = (offset, offset + len(text.encode(errors="surrogateescape")))
-            yield partial(_read_rows, layout, source, span if is_plain else text, line)
-            offset, line = span[1], line + line_count(text)
+            if is_plain:
+                begin, offset = offset, offset + len(text.encode(errors="surrogateescape"))
+                yield partial(_read_span, layout, source, begin, offset, line)
+            else:
+                yield partial(_read_rows, layout, source.label, text, line)
+            line += line_count(text)
     if pending:
-        yield partial(_read_rows, layout, source, pending, line)
+        yield partial(_read_rows, layout, source.label, pending, line)
 
 
-def _read_rows(layout: Layout, source: Source, rows: str | tuple[int, int], line: int, vocabulary: Vocabulary) -> Batch:
-    """`rows` is their text or, where that can be done, their place in the file: reading is quicker than sending."""
-    text = rows if isinstance(rows, str) else source.lines_between(*rows).decode(errors="surrogateescape")
-    return RowReader(layout, vocabulary).read(text, line, source.label)
+def _read_rows(layout: Layout, label: str, text: str, line: int, vocabulary: Vocabulary) -> Batch:
+    return RowReader(layout, vocabulary).read(text, line, label)
+
+
+def _read_span(layout: Layout, file: Source, start: int, end: int, line: int, vocabulary: Vocabulary) -> Batch:
+    """A worker reads its rows from the file sooner than they could be sent to it."""
+    text = file.lines_between(start, end).decode(errors="surrogateescape")
+    return _read_rows(layout, file.label, text, line, vocabulary)
 
 
 def _runs(source: Source, size: int) -> Iterator[str]:

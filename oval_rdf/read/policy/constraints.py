@@ -88,7 +88,7 @@ class ConstraintReader:
             raise view.error(place, "reads no feature; use odrl:dateTime, or the rule's action, assignee or target")
         operator = self._operator(iri_of(self._single(about, "operator", place)), place)
         operands = self._operands(node, left, place)
-        unit = min(view.iris(node, ODRL + "unit"), default=None) if ODRL + "unit" in about else None
+        unit = min(view.iris(node, ODRL + "unit"), default=None)
         always_holds = self._on_duty and (left, operator, operands) == _BEFORE_USE
         return Constraint(name, left, operator, operands, scope, unit, always_holds)
 

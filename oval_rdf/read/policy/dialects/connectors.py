@@ -10,14 +10,7 @@ from pyoxigraph import BlankNode, Literal, NamedNode
 from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, RDF, XSD, iris, local_name
 from oval_rdf.model.times import DAY, SECOND, UNITS, format_instant, parse_time
 from oval_rdf.read.policy.dialects.repairs import DIALECTS, Repairs, shown
-from oval_rdf.read.policy.view import (
-    COMPONENTS,
-    ENVELOPE_LINKS,
-    STRUCTURE,
-    View,
-    iri_of,
-    policy_nodes,
-)
+from oval_rdf.read.policy.view import COMPONENTS, ENVELOPE_LINKS, STRUCTURE, View, iri_of, policy_nodes
 from oval_rdf.read.syntax.graph import Graph, Node, Term
 
 _FROM_AGREEMENT = re.compile(r"\s*contractAgreement\s*(?:\+?\s*([+-]?)\s*(\d{1,9})\s*([smhd]))?\s*", re.IGNORECASE)
@@ -102,11 +95,8 @@ def _catena_x(graph: Graph, lefts: list[tuple[Node, str]], kind: str) -> list[No
 
 def _is_catena_x(graph: Graph, constraint: Node, kind: str) -> bool:
     left, *others = (each.value for each in graph.objects(constraint, ODRL + "leftOperand"))
-    if (
-        others
-        or not ("catenax" in left or left.startswith(LOCAL))
-        or local_name(left) not in DIALECTS["catena_x"][kind]
-    ):
+    is_theirs = "catenax" in left or left.startswith(LOCAL)
+    if others or not is_theirs or local_name(left) not in DIALECTS["catena_x"][kind]:
         return False
     return graph.objects(constraint, ODRL + "operator") == [NamedNode(ODRL + "eq")]
 
