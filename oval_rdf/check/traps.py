@@ -100,11 +100,10 @@ def _near_misses(program: Program) -> Iterator[str]:
     used: dict[Slot, set[str]] = {"action": actions, "feature": set(program.vocabulary.constraints)}
     for slot, iris in used.items():
         standard = program.vocabulary.standard[slot]
-        names = odrl_names(standard)
         what = "action" if slot == "action" else "left operand"
         for iri in sorted(iris - standard):
             is_odrls = re.match(r"https?://www\.w3\.org.*(?i:odrl)", iri.removesuffix(local_name(iri)))
-            meant = get_close_matches(local_name(iri), names, 1, 0.7 if is_odrls else 0.8)
+            meant = get_close_matches(local_name(iri), odrl_names(standard), 1, 0.7 if is_odrls else 0.8)
             if is_odrls or (meant and iri.startswith(LOCAL)):
                 advice = f"; did you mean odrl:{meant[0]}?" if meant else ", so a log must use just this IRI"
                 yield f"the {what} {iri.replace(ODRL, 'odrl:').removeprefix(LOCAL)} is not one of ODRL's{advice}"

@@ -18,7 +18,7 @@ from oval_rdf.model.policy import Rule
 from oval_rdf.model.terms import DATE_TIME, digest
 from oval_rdf.model.times import DAY, SECOND, format_instant, parse_day
 from oval_rdf.model.wording import rule_mention
-from oval_rdf.rewrite.patterns import atomic_rules
+from oval_rdf.rewrite.atoms import atomic_rules
 
 _BATCH = 4000
 _ROUNDS = 200

@@ -67,7 +67,6 @@ class _Debts(NamedTuple):
 
     def _in_time_or_else(self, number: int, cause: Subject | None, after: int) -> Iterator[Debt]:
         """Done by the deadline; or else, from `after` on, each consequence and the rule without its deadline."""
-
         deadline = self.rules[number].deadline
         if not deadline or not (not_in_time := self._lacking(number, {"match": None})):
             return

@@ -3,7 +3,8 @@
 from collections import defaultdict
 
 from oval_rdf.match.embedded import EventStore
-from oval_rdf.match.program import Program, matches_in
+from oval_rdf.match.program import Program
+from oval_rdf.match.solutions import matches_in
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match

@@ -7,7 +7,8 @@ from oval_rdf.match.classes import Classes
 from oval_rdf.match.edited import edited_matches
 from oval_rdf.match.embedded import EventStore
 from oval_rdf.match.memory import UNREAD, Answer, Memory
-from oval_rdf.match.program import Program, matches_in
+from oval_rdf.match.program import Program
+from oval_rdf.match.solutions import matches_in
 from oval_rdf.model.batch import Columns, columns_of
 from oval_rdf.model.event import Record, feature
 from oval_rdf.model.matches import Match, MatchedEvent, Matches, bits_of, lowest_position

@@ -1,17 +1,13 @@
-"""A policy, compiled: its rules, their queries, each written when it is first needed, and what their rows mean."""
+"""A policy, compiled: its rules, and their queries, each written when it is first needed."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from oval_rdf.match.cells import Cells
-from oval_rdf.match.embedded import Solution
 from oval_rdf.match.index import Index
-from oval_rdf.match.memory import Answer, Memory
+from oval_rdf.match.memory import Memory
 from oval_rdf.model.event import Record
-from oval_rdf.model.matches import Match
 from oval_rdf.model.options import Tuning
-from oval_rdf.model.policy import Scope
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.rewrite.conditions import Setting
@@ -61,26 +57,3 @@ class Program:
         """The query as users see it."""
         edit = self.edits.queries.get(number)
         return edit.text if edit else rule_query(self.rules[number], self.setting, self.rules.parent_of(number)).text
-
-
-def matches_in(program: Program, number: int, query: RuleQuery, solutions: list[Solution], record: Record) -> Answer:
-    """What the rows of a rule's query say of one event: which atomic rules it answers, and at what counts."""
-    rule, by_atom = program.rules[number], defaultdict[int, int](int)
-    for solution in solutions:
-        holding = (verdict is True or solution.get(str(verdict)) == "true" for verdict in query.verdicts)
-        ranges = sum(holds << index for index, holds in enumerate(holding))
-        atoms = [0]
-        for scope in query.choices:
-            picks = _picks(program, number, scope, solution, record)
-            atoms = [atom * len(rule.choices(scope)) + pick for atom in atoms for pick in picks]
-        for atom in atoms:
-            by_atom[atom + 1 if query.choices else 0] |= ranges
-    return tuple(Match(number, atom, ranges) for atom, ranges in sorted(by_atom.items()))
-
-
-def _picks(program: Program, number: int, scope: Scope, solution: Solution, record: Record) -> list[int]:
-    choices, stated = program.rules[number].choices(scope), solution.get(f"{scope}Choice", "")
-    if stated.isdigit() and 1 <= int(stated) <= len(choices):
-        return [int(stated) - 1]
-    # An edited query need not say which choice an event fits.
-    return [n for n, choice in enumerate(choices) if program.index.fits(scope, choice, getattr(record, scope))] or [0]

@@ -26,10 +26,8 @@ class Rules(list[Rule]):
         # For each rule that mentions the count: the first count of each range within which the count makes no odds.
         self.count_ranges = {number: range_starts(rule) for number, rule in enumerate(rules) if rule.counted}
         self.left_operands = {constraint.left for constraint in policies.constraints}
-        refinements = {
-            (str(each.scope), each.left) for each in policies.constraints if each.scope in ("party", "asset")
-        }
-        self.known_refinements = {(scope, left) for scope, left in refinements if knowledge.about(left)}
+        refinements = (each for each in policies.constraints if each.scope in ("party", "asset"))
+        self.known_refinements = {(str(each.scope), each.left) for each in refinements if knowledge.about(each.left)}
 
     def _overriders(self) -> dict[int, list[Collection[int]]]:
         """For a prohibition that permissions can override: those of each policy that holds it."""

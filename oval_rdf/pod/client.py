@@ -2,7 +2,6 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import parsedate_to_datetime
-from itertools import chain
 
 import httpx
 from pyoxigraph import NamedNode
@@ -100,8 +99,8 @@ class Pod:
         source = self._source(response)
         graph, container = read_graph(source, ReadOptions()), source.name
         stated = graph.pairs(LDP + "contains")
-        marks = chain([response.headers.get("Link", "")], (value.value for _, _, value in graph))
-        if not stated and not any("Container" in mark for mark in marks):
+        is_marked = "Container" in response.headers.get("Link", "")
+        if not (stated or is_marked or any("Container" in value.value for _, _, value in graph)):
             raise InputError(f"{container}: ends in a slash, but is not an LDP container")
         members = sorted({member.value for _, member in stated})
         for subject, member in stated:

@@ -66,7 +66,6 @@ def headline(answer: Answer) -> str:
 
 def _as_text(answer: Answer, width: int | None) -> str:
     """Lines are wrapped only to a given width, so that in a pipe each message can be searched for."""
-
     if isinstance(answer, ExplainedDecision):
         sections = {headline(answer): [item_text(each, width) for each in answer.reasons]}
     else:

@@ -1,11 +1,8 @@
 """A rule as a graph pattern over the event graph."""
 
 from collections.abc import Iterator, Set
-from dataclasses import replace
-from itertools import product
 
 from oval_rdf.model.counts import range_starts
-from oval_rdf.model.errors import InputError
 from oval_rdf.model.policy import Component, Condition, Rule, Scope, deadline_of, leaves, mentions_count
 from oval_rdf.model.terms import DATE_TIME
 from oval_rdf.model.wording import condition_words
@@ -55,11 +52,8 @@ class PatternWriter:
         if len(tests) > _MOST_FILTERS:
             return "\n".join([*lines, *filters([test for _, test in tests])])
         for condition, test in tests:
-            lines += [
-                "",
-                *([] if self._plain else [comment(condition_words(condition))]),
-                f"FILTER {filter_test(test)}",
-            ]
+            words = [] if self._plain else [comment(condition_words(condition))]
+            lines += ["", *words, f"FILTER {filter_test(test)}"]
         return "\n".join(lines)
 
     def count_ranges(self) -> Iterator[tuple[int, int | None, Expression]]:
@@ -89,9 +83,8 @@ class PatternWriter:
             return ""
         refined: dict[int, Expression] = {}
         for number, choice in enumerate(choices if len(choices) > 1 else (), 1):
-            if (
-                test := all_of(self._holds(each) for each in choice.refinements if not mentions_count(each))
-            ) is not True:
+            test = all_of(self._holds(each) for each in choice.refinements if not mentions_count(each))
+            if test is not True:
                 refined[number] = test
         listable = not may_lack and not any(knowledge.containers(scope, choice) for choice in choices)
         members = [knowledge.members(scope, choice) for choice in choices]
@@ -152,23 +145,3 @@ def filters(tests: list[Expression]) -> list[str]:
 def filter_test(test: Expression) -> str:
     # rdflib drops a FILTER whose expression is the bare literal false.
     return "(1 = 0)" if test is False else bracketed(test)
-
-
-_MOST_ATOMS = 10_000
-
-
-def atomic_rules(rule: Rule) -> Iterator[Rule]:
-    """One for each combination of action, party and asset, in the order in which the ledger numbers them."""
-    if rule.atom_count > _MOST_ATOMS:
-        raise InputError(
-            f"the {rule.role} {rule.id} keeps a count or a debt for each of {rule.atom_count:,} combinations; "
-            f"queries that stand alone can hold {_MOST_ATOMS:,}"
-        )
-    singly = ([choices[n : n + 1] for n in range(len(choices) or 1)] for _, choices in rule.components)
-    for action, party, asset in product(*singly):
-        yield replace(rule, actions=action, parties=party, assets=asset)
-
-
-def in_time(rule: Rule) -> Rule:
-    """The rule with its deadline tested. A pattern leaves that out while consequences offer a way around it."""
-    return replace(rule, duties=()) if rule.may_be_late else rule

@@ -42,14 +42,13 @@ def rule_query(rule: Rule, setting: Setting, parent: Rule | None = None) -> Rule
         if isinstance(test, str):
             pattern += f"\n\nBIND ({test} AS ?{verdicts[-1]})"
             columns.append(f"?{verdicts[-1]}")
-    header = "\n".join(map(comment, _header(rule, parent, setting, starts, verdicts)))
+    ranges = {range_words(starts, index): verdict for index, verdict in enumerate(verdicts)}
+    header = "\n".join(map(comment, _header(rule, parent, setting, ranges)))
     text = fill("rule", header=header, prefixes=writer.terms.prologue(), columns=" ".join(columns), pattern=pattern)
     return RuleQuery(finished(text), choices, verdicts, writer.is_whole)
 
 
-def _header(
-    rule: Rule, parent: Rule | None, setting: Setting, starts: tuple[int, ...], verdicts: list[bool | str]
-) -> list[str]:
+def _header(rule: Rule, parent: Rule | None, setting: Setting, ranges: dict[str, bool | str]) -> list[str]:
     lines = [f"{rule.role.capitalize()} <{rule.id}>"]
     if parent:
         lines.append(f"of the {parent.role} <{parent.id}>")
@@ -58,11 +57,11 @@ def _header(
         lines.append("It fails closed: an event matches too if it could, were its missing values known.")
     if rule.may_be_late:
         lines.append("The deadline is not tested here, since late events count too: they bring the consequences.")
-    if starts:
+    if ranges:
         lines.append("The rows are candidates. In order of time, then IRI, the n-th has the count n.")
-    for index, verdict in enumerate(verdicts):
+    for counts, verdict in ranges.items():
         outcome = f"matches if ?{verdict}" if isinstance(verdict, str) else "matches" if verdict else "does not match"
-        lines.append(f"  A count of {range_words(starts, index)} {outcome}.")
+        lines.append(f"  A count of {counts} {outcome}.")
     return lines
 
 

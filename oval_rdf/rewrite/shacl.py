@@ -10,9 +10,10 @@ from oval_rdf.model.terms import MINTED
 from oval_rdf.model.values import quoted
 from oval_rdf.model.wording import printable, rule_mention
 from oval_rdf.resources import resource_text
+from oval_rdf.rewrite.atoms import atomic_rules, in_time
 from oval_rdf.rewrite.conditions import ConditionWriter, Setting
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, negated
-from oval_rdf.rewrite.patterns import PatternWriter, atomic_rules, filter_test, in_time
+from oval_rdf.rewrite.patterns import PatternWriter, filter_test
 from oval_rdf.rewrite.templates import fill, finished
 
 _THIS = "$this"

@@ -6,10 +6,11 @@ from itertools import count
 from oval_rdf.model.policy import Rule
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.wording import rule_mention
+from oval_rdf.rewrite.atoms import atomic_rules, in_time
 from oval_rdf.rewrite.comparisons import compares
 from oval_rdf.rewrite.conditions import ConditionWriter, Setting
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, negated, written
-from oval_rdf.rewrite.patterns import PatternWriter, atomic_rules, filter_test, in_time
+from oval_rdf.rewrite.patterns import PatternWriter, filter_test
 from oval_rdf.rewrite.templates import fill, finished
 from oval_rdf.rewrite.terms import comment
 

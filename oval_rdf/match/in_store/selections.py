@@ -13,8 +13,9 @@ from oval_rdf.model.matches import Match, Tally
 from oval_rdf.model.policy import SCOPES, Rule
 from oval_rdf.model.terms import OVAL
 from oval_rdf.model.times import LAST_MICROSECOND
+from oval_rdf.rewrite.atoms import atomic_rules
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, negated
-from oval_rdf.rewrite.patterns import PatternWriter, atomic_rules, filter_test, told_apart
+from oval_rdf.rewrite.patterns import PatternWriter, filter_test, told_apart
 from oval_rdf.rewrite.standalone import EVERY_EVENT, group, union
 from oval_rdf.rewrite.templates import fill
 
@@ -85,7 +86,6 @@ class Selections:
 
     def numbered(self, events: Selection, candidates: Selection, first: int, last: int) -> Selection:
         """A stretch of the counting order ends at an event that the store can find."""
-
         tally, nth = self.tally(candidates), partial(self._nth_event, candidates.text)
         from_first = first == 1 or self._asker.after(nth(first - 1))
         return events.where(from_first, not tally or last == tally.events or negated(self._asker.after(nth(last))))

@@ -5,18 +5,15 @@ from functools import cache
 
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.options import ReadOptions, Spelling
-from oval_rdf.model.policy import SCOPES, Operator, PolicySet, by_left_operand
+from oval_rdf.model.policy import OPERATORS, SCOPES, PolicySet, by_left_operand
 from oval_rdf.model.terms import ODRL, RDF
 from oval_rdf.model.vocabulary import Slot, Vocabulary
 from oval_rdf.read.policy.knowledge import built_in
-
-_HIERARCHICAL: tuple[Operator, ...] = ("hasPart", "isPartOf", "isA")
 
 
 @cache
 def standard_vocabulary() -> Vocabulary:
     """ODRL's own terms, for reading a log without a policy."""
-
     types = {term.value: kind.value for term, predicate, kind in built_in("odrl-terms") if predicate == RDF + "type"}
     kinds: dict[Slot, str] = {"action": ODRL + "Action", "feature": ODRL + "LeftOperand"}
     standard = {slot: frozenset(term for term in types if types[term] == kind) for slot, kind in kinds.items()}
@@ -36,7 +33,7 @@ def policy_vocabulary(
         for scope in {each.scope for each in on_it if each.scope in ("party", "asset")}:
             terms[scope].update(knowledge.described(left))
         for iri in {operand.data for each in on_it for operand in each.operands if operand.kind == "iri"}:
-            related.setdefault(left, set()).update(*(knowledge.related(each, iri) for each in _HIERARCHICAL))
+            related.setdefault(left, set()).update(*(knowledge.related(each, iri) for each in OPERATORS))
     terms["feature"] = set(constraints)
     return Vocabulary(
         terms={slot: frozenset(iris) for slot, iris in terms.items()},
