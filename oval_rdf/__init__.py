@@ -7,12 +7,14 @@ from oval_rdf.api.answers import Decision, Result
 from oval_rdf.api.inputs import Document, Endpoint, Url
 from oval_rdf.api.monitor import Monitor
 from oval_rdf.api.offline import evaluate
+from oval_rdf.model.caveats import Caveat, StrictError
 from oval_rdf.model.errors import InputError, LateEventError, OvalError, RemoteError, StateError
 from oval_rdf.model.event import Event
 from oval_rdf.model.result import Debt, Reason, Violation
 
 __version__ = "0.1.0"
 __all__ = [
+    "Caveat",
     "Debt",
     "Decision",
     "Document",
@@ -26,6 +28,7 @@ __all__ = [
     "RemoteError",
     "Result",
     "StateError",
+    "StrictError",
     "Url",
     "Violation",
     "evaluate",

@@ -14,6 +14,10 @@ def resource_table(name: str) -> dict[str, Any]:
     return tomllib.loads(resource_text(name))
 
 
+def resource_names(folder: str) -> list[str]:
+    return sorted(f"{folder}/{path.name}" for path in (_ROOT / folder).iterdir())
+
+
 @cache
 def resource_text(name: str) -> str:
     return (_ROOT / name).read_text(encoding="utf-8")

@@ -209,17 +209,18 @@ def fits(case, scope, given, term, lenient):
 
 
 def atom_matches(case, atom):
-    lenient = atom.role == "prohibition" and case.options.get("fail_closed", False)
+    wary = atom.role in ("permission", "prohibition") and case.options.get("fail_closed", False)
+    lenient = wary and atom.role == "prohibition"
     conditions = [(None, each) for each in atom.constraints]
     conditions += [(scope, each) for scope in SCOPES for term in getattr(atom, scope) for each in term.refinements]
 
     def meets(event, counted, count):
         truths = [
-            truth(case, c, event, s, count, None if lenient else False)
+            truth(case, c, event, s, count, None if wary else False)
             for s, c in conditions
             if mentions_count(c) == counted
         ]
-        return False not in truths
+        return False not in truths and (lenient or None not in truths)
 
     candidates = [
         event

@@ -49,3 +49,7 @@ def triples(number, action="read", second=None):
 
 def kinds(result):
     return [violation.kind for violation in result.violations]
+
+
+def codes(answer):
+    return [caveat.code for caveat in answer.caveats]

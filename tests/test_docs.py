@@ -38,12 +38,13 @@ def test_the_readmes_other_examples_run(shell):
     assert shell(sys.executable, "-c", code).stdout.splitlines() == re.findall("  # (.*)", code)
 
 
-def test_editing_a_rule_changes_the_verdict(shell):
-    (script,) = blocks("docs/queries.md", "sh")
+@pytest.mark.parametrize("page", ["policies", "profiles", "queries", "warnings"])
+def test_a_pages_commands_print_what_their_comments_show(shell, page):
+    (script,) = blocks(f"docs/{page}.md", "sh")
     printed = shell("sh", "-c", script).stdout.splitlines()
     expected = re.findall("^# (.*)", script, re.MULTILINE)
     assert [line for line in printed if not line.startswith("compiled/")] == expected
-    assert len(set(expected)) == 2
+    assert len(set(expected)) > 1
 
 
 def test_the_files_that_the_architecture_names_exist():

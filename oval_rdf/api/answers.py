@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.result import Debt, Reason, Status, Violation
 from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
 from oval_rdf.report.formats import as_graph, as_json, headline, rendered
@@ -23,7 +24,13 @@ class _Answer(Generic[_Explained]):
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._explained.warnings)
+        """Those that could hide a violation come first."""
+        return [each.message for each in self._explained.caveats]
+
+    @property
+    def caveats(self) -> list[Caveat]:
+        """The warnings, with their codes."""
+        return list(self._explained.caveats)
 
     def graph(self) -> "rdflib.Graph":
         """The compliance report."""

@@ -11,15 +11,14 @@ from pyoxigraph import BlankNode, Literal, NamedNode
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import each_input, graphs, opened
 from oval_rdf.api.options import Checked
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import Record, counting_order
-from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import ODRL, OVAL, XSD
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.logs import Log
-from oval_rdf.read.policy.dialects import repair_policies
+from oval_rdf.read.policy import dialects
 from oval_rdf.read.policy.documents import possible_policy
-from oval_rdf.read.policy.policies import read_policies
-from oval_rdf.read.policy.view import policy_nodes
+from oval_rdf.read.policy.reading import is_policy, read_all
 from oval_rdf.read.policy.vocabulary import standard_vocabulary
 from oval_rdf.read.syntax.graph import Graph, Node, Term, value_in
 from oval_rdf.read.syntax.sources import Source
@@ -28,13 +27,18 @@ from oval_rdf.write.graphs import describe, instant, oval, serialized, term_of
 _EVENTS_PER_PIECE = 5000
 
 
-def converted(given: object, policies: list[object], settings: Checked, syntax: str) -> tuple[Iterable[str], list[str]]:
+def converted(
+    given: object, policies: list[object], settings: Checked, syntax: str
+) -> tuple[Iterable[str], list[Caveat]]:
     """The text, in pieces, and warnings."""
     options = settings.reading
     parts = opened(given, "file", options)
-    if len(parts) == 1 and isinstance(source := parts[0], Source) and (policy := _as_policy(source, options)):
-        read_policies([policy], graphs([*policies, *each_input(settings.knowledge)], "knowledge", options))
-        return [serialized(_normal_policy(policy), syntax)], policy.warnings
+    document = possible_policy(parts[0], options) if len(parts) == 1 and isinstance(parts[0], Source) else None
+    if document and is_policy(document, options):
+        others = graphs([*policies, *each_input(settings.knowledge)], "knowledge", options)
+        caveats = read_all([document.copy()], others, options).caveats
+        dialects.repair(document, (*dialects.FINDING, *dialects.FOR_POLICIES), options)
+        return [serialized(_normal_policy(document), syntax)], caveats
     vocabulary = standard_vocabulary()
     if policies:
         vocabulary = replace(Compiled(policies, settings).program.vocabulary, keep_all=True)
@@ -43,15 +47,7 @@ def converted(given: object, policies: list[object], settings: Checked, syntax: 
     size = len(records) + 1 if syntax == "json-ld" else _EVENTS_PER_PIECE
     starts = range(0, max(len(records), 1), size)
     pieces = (serialized(event_graph(records[n : n + size], vocabulary, n), syntax) for n in starts)
-    return pieces, list(dict.fromkeys(batch.warnings))
-
-
-def _as_policy(source: Source, options: ReadOptions) -> Graph | None:
-    graph = possible_policy(source, options)
-    if graph is None or graph.pairs(OVAL + "action"):
-        return None
-    repair_policies(graph, options)
-    return graph if policy_nodes(graph) else None
+    return pieces, batch.caveats
 
 
 def _normal_policy(graph: Graph) -> Graph:

@@ -2,12 +2,15 @@
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Union
 
+from oval_rdf.model.batch import Batch
+from oval_rdf.model.caveats import empty_file
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Event
 from oval_rdf.model.options import ReadOptions
@@ -93,7 +96,19 @@ def opened(given: object, what: str, options: ReadOptions) -> list[Source | Grap
     for part in (part for thing in each_input(given) for part in _opened(thing, what, options)):
         address = isinstance(part, Source) and (part.path.resolve() if part.path else part.base)
         found[address or id(part)] = part
-    return list(found.values())
+    return _with_own_labels(list(found.values()))
+
+
+def _with_own_labels(parts: list[Source | Graph]) -> list[Source | Graph]:
+    """Relative IRIs and rows are known by their file's name, so files of one name go by more of their path."""
+    labels = Counter(part.label for part in parts if isinstance(part, Source))
+    twins = {at: part for at, part in enumerate(parts) if isinstance(part, Source) and labels[part.label] > 1}
+    paths = {at: part.path.resolve() for at, part in twins.items() if part.path}
+    common = os.path.commonpath(list(paths.values())) if len({path.anchor for path in paths.values()}) == 1 else ""
+    for at, part in twins.items():
+        name = str(paths[at]).removeprefix(common).lstrip("/\\") if at in paths else f"{at + 1}/{part.name}"
+        parts[at] = replace(part, short_name=name or part.short_name)
+    return parts
 
 
 def origins(*given: object) -> tuple[str, ...]:
@@ -116,4 +131,6 @@ def log_of(events: object, vocabulary: Vocabulary, options: ReadOptions) -> Log:
     parts: list[LogPart] = [event_batch(objects, vocabulary)] if objects else []
     if len(objects) < len(things):
         parts += opened([thing for thing in things if not isinstance(thing, Event)], "log", options)
+    if things and not parts:
+        parts.append(Batch([], caveats=[empty_file(", ".join(map(str, things)))]))
     return Log(parts, options)

@@ -33,12 +33,15 @@ class Monitor:
         self._tracker = Tracker(Compiled(policy, checked(options)), _state(state), duration(lateness, "--lateness"))
 
     def feed(self, events: Events, *, at: Moment | None = None) -> Result:
-        """Takes a batch and gives the result so far. A batch that raises `OvalError` leaves the state as it was."""
-        return Result(self._tracker.feed(events, moment(at, "at")))
+        """Takes a batch and gives the result so far.
+
+        A batch that raises `OvalError` leaves the state as it was. `StrictError` alone comes after it is taken.
+        """
+        return Result(self._tracker.compiled.passed_on(self._tracker.feed(events, moment(at, "at"))))
 
     def result(self, *, at: Moment | None = None) -> Result:
         """The result so far; with `at`, as it stands at that time."""
-        return Result(self._tracker.verdict(moment(at, "at")))
+        return Result(self._tracker.compiled.passed_on(self._tracker.verdict(moment(at, "at"))))
 
     def decide(
         self, request: Event | Input, *, at: Moment | None = None, record: bool = False, strict_history: bool = False

@@ -9,6 +9,7 @@ from oval_rdf.api.inputs import Endpoint, Events, Inputs, is_rdflib_graph, log_o
 from oval_rdf.api.options import Options, checked
 from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.ledger.state import state_of
+from oval_rdf.model.caveats import Caveat, empty_file
 from oval_rdf.model.errors import InputError, OvalError
 from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.run.audit import Progress, judge_in_store
@@ -21,32 +22,40 @@ def evaluate(policy: Inputs, events: Events | Endpoint, **options: Unpack[Option
     or an `Endpoint`.
     A `str` is always a path. Raises `OvalError` if the question cannot be answered.
     """
-    return Result(audit(Compiled(policy, checked(options), events), events))
+    compiled = Compiled(policy, checked(options), events)
+    return Result(compiled.passed_on(audit(compiled, events)))
 
 
 def audit(compiled: Compiled, events: object, progress: Progress | None = None) -> ExplainedVerdict:
     program = compiled.program
     if (judged := _in_store(compiled, events)) is None:
         with compiled.merged(log_of(events, program.vocabulary, compiled.options.reading), None, progress) as merger:
-            judged = merger.judgement(merger.overflow.events(), {}), merger.total.warnings
-    judgement, notes = judged
+            judged = merger.judgement(merger.overflow.events(), {}), merger.total.caveats
+    judgement, caveats = judged
+    for caveat in caveats:
+        # A stream may get the rest later.
+        if caveat.code == "incomplete-log":
+            raise InputError(caveat.message)
     state = state_of(program.rules, judgement)
-    return ExplainedVerdict(program, state, compiled.options.at, (*compiled.warnings, *sorted(notes)))
+    return ExplainedVerdict(program, state, compiled.options.at, (*compiled.caveats, *sorted(caveats)))
 
 
-def _in_store(compiled: Compiled, events: object) -> tuple[Judgement, list[str]] | None:
+def _in_store(compiled: Compiled, events: object) -> tuple[Judgement, list[Caveat]] | None:
     """Leaves the work to a store that holds the log, if there is one and it can do it."""
     is_native = is_rdflib_graph(events) and type(events.store).__name__ == "OxigraphStore"  # type: ignore[attr-defined]
     if not (is_native or isinstance(events, Endpoint)):
         return None
     from oval_rdf.match.in_store.stores import OxigraphStore, SparqlEndpoint
 
-    must_read = compiled.program.edits.queries or compiled.options.reading.mappings
+    must_read = bool(compiled.program.edits.queries or compiled.options.reading.mappings)
     if isinstance(events, Endpoint):
         if must_read:
             raise InputError("edited queries and mappings run only on a log that is read, not on an endpoint's")
         with closing(SparqlEndpoint(events.url, events.graph, events.timeout)) as endpoint:
-            return judge_in_store(compiled.program, endpoint)
+            judgement, caveats = judge_in_store(compiled.program, endpoint)
+            return judgement, caveats if judgement.events else [empty_file(endpoint.name)]
+    # Only reading finds every near miss.
+    must_read = must_read or compiled.options.strict
     try:
         return None if must_read else judge_in_store(compiled.program, OxigraphStore(events))  # type: ignore[arg-type]
     except OvalError:

@@ -3,16 +3,19 @@
 import codecs
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal, TypedDict, get_args
 
-from oval_rdf.api.inputs import Inputs, Url, each_input
+from oval_rdf.api.inputs import Inputs, Url, each_input, opened
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, ReadOptions, Reasoning, Semantics
 from oval_rdf.model.times import UNITS, from_timedelta, parse_duration
 from oval_rdf.read.events.objects import instant_of
+from oval_rdf.read.policy.profiles import read_profiles
+from oval_rdf.read.syntax.rdf import read_graph
+from oval_rdf.read.syntax.sources import Source
 from oval_rdf.run.audit import Workers
 
 PathLike = str | os.PathLike[str]
@@ -27,6 +30,8 @@ class Options(TypedDict, total=False):
     """Each is the command line's option of that name. None stands for the default, except in `max_violations`."""
 
     knowledge: Inputs | None
+    profiles: Inputs | None
+    strict: bool
     queries: PathLike | None
     at: Moment | None
     max_violations: int | Literal["all"] | None
@@ -57,6 +62,7 @@ class Checked:
     listed: int | None
     workers: Workers
     pods: list[Url]
+    strict: bool
 
 
 def checked(options: Options) -> Checked:
@@ -81,6 +87,11 @@ def checked(options: Options) -> Checked:
         decimal_mark=given.get("decimal_mark"),
         encoding=_encoding(given.get("encoding")),
     )
+    profiles = [
+        read_graph(each, reading) if isinstance(each, Source) else each
+        for each in opened(given.get("profiles", ()), "profile", reading)
+    ]
+    reading = replace(reading, profile=read_profiles(profiles))
     semantics: dict[str, Any] = {name: given[name] for name in ("reasoning", "behaviour", "duties") if name in given}
     semantics |= {name: bool(given.get(name)) for name in ("permit_duties", "fail_closed")}
     return Checked(
@@ -89,8 +100,9 @@ def checked(options: Options) -> Checked:
         queries=Path(given["queries"]) if "queries" in given else None,
         at=moment(given.get("at"), "--at"),
         listed=listed if isinstance(listed, int) else None,
-        workers=(given.get("jobs"), given.get("scheduler")),
+        workers=Workers(given.get("jobs"), given.get("scheduler")),
         knowledge=given.get("knowledge", ()),
+        strict=bool(given.get("strict")),
         pods=[Url(str(address)) for address in each_input(given.get("pods", ()))],
     )
 

@@ -22,7 +22,7 @@ class TableParser(Parser):
         name = str(getattr(stream, "name", None) or source.getSystemId() or "table.csv")
         data = content.encode() if isinstance(content, str) else content
         table = Source(name, data=data, media_type="text/csv", encoding=settings.reading.encoding)
-        pieces, remarks = converted(table, each_input(policy), settings, "nt")
-        for remark in remarks:
-            warnings.warn(remark, stacklevel=3)
+        pieces, caveats = converted(table, each_input(policy), settings, "nt")
+        for caveat in caveats:
+            warnings.warn(caveat.message, stacklevel=3)
         sink.parse(data="".join(pieces), format="nt")

@@ -2,13 +2,14 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from math import inf
 from pathlib import Path
 
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import log_of, opened
+from oval_rdf.model.caveats import Caveat, in_file, refuse_hiding
 from oval_rdf.model.errors import InputError, StateError
 from oval_rdf.model.event import Event
 from oval_rdf.read.events.objects import ObjectReader
@@ -39,7 +40,7 @@ class Tracker:
     def _from(self, graph: Graph | None) -> Stream:
         if graph is None:
             return Stream(self.compiled.program, self._lateness or 0)
-        return resumed(graph, self.compiled.program, self.compiled.fingerprint, self._lateness)
+        return resumed(graph, self.compiled.program, self.compiled.fingerprint, self.compiled.former, self._lateness)
 
     def _refresh(self) -> None:
         """Another process may have saved since this one last looked."""
@@ -65,11 +66,11 @@ class Tracker:
             stack.enter_context(self._file.locked())
             self._refresh()
             stream = self._stream
-            before = (stream.state, stream.last_batch, dict(stream.cursors))
+            state, rest = stream.state, (stream.last_batch, stream.caveats, dict(stream.cursors))
             self._writers, self._is_stale = 1, True
             try:
                 yield stream
-                unchanged = before[0] is stream.state and before[1:] == (stream.last_batch, stream.cursors)
+                unchanged = state is stream.state and rest == (stream.last_batch, stream.caveats, stream.cursors)
                 if self._saved is None or not unchanged:
                     self._saved = self._file.save(state_graph(stream, self.compiled.fingerprint))
                 self._is_stale = False
@@ -80,28 +81,34 @@ class Tracker:
         with self.reading() as stream:
             return state_graph(stream, self.compiled.fingerprint)
 
-    def verdict(self, at: int | None = None) -> ExplainedVerdict:
+    def verdict(self, at: int | None = None, of_batch: Sequence[Caveat] = ()) -> ExplainedVerdict:
         with self.reading() as stream:
             clock = self.compiled.options.at if at is None else at
-            return ExplainedVerdict(stream.program, stream.state, clock, self.compiled.warnings + stream.notes)
+            caveats = (*self.compiled.caveats, *stream.caveats, *of_batch)
+            return ExplainedVerdict(stream.program, stream.state, clock, caveats)
 
-    def feed(
-        self, events: object, at: int | None = None, progress: Progress | None = None, keep_from: float = inf
-    ) -> ExplainedVerdict:
-        """`keep_from` holds the window open from that instant on, for a request that is older than its history."""
+    def feed(self, events: object, at: int | None = None, progress: Progress | None = None) -> ExplainedVerdict:
+        with self._lock:
+            return self.verdict(at, self.take(events, progress))
+
+    def take(self, events: object, progress: Progress | None = None, keep_from: float = inf) -> list[Caveat]:
+        """Returns the batch's warnings that the state does not keep.
+
+        `keep_from` holds the window open from that instant on, for a request that is older than its history.
+        """
         log = log_of(events, self.compiled.program.vocabulary, self.compiled.options.reading)
         with self.writing() as stream:
             window = stream.next_window(keep_from)
             with self.compiled.merged(log, window, progress) as merger:
-                stream.feed(merger, window)
-            return self.verdict(at)
+                return stream.feed(merger, window)
 
     def request(self, given: object) -> Request:
         vocabulary, options = self.compiled.program.vocabulary, self.compiled.options.reading
         if isinstance(given, Event):
             reader = ObjectReader(vocabulary)
             record = reader.record(given, "the request", NO_TIME)
-            return Request([record], None if record.anonymous else record.id or None, warnings=list(reader.warnings))
+            name = None if record.anonymous else record.id or None
+            return Request([record], name, caveats=in_file("the request", reader.caveats))
         parts = opened(given, "request", options)
         if len(parts) != 1:
             raise InputError(f"{given}: a request must be one document")
@@ -122,4 +129,9 @@ class Tracker:
             # The present is read under the lock, so that recorded requests are in order of time.
             moment = self.time_of(request, at)
             decision = decide(stream, request, moment, strict_history=strict_history, recording=record)
-            return ExplainedDecision(stream.program, request, decision, self.compiled.warnings + stream.notes)
+            explained = ExplainedDecision(stream.program, request, decision, self.compiled.caveats + stream.caveats)
+            if explained.permitted and self.compiled.options.strict:
+                refuse_hiding(explained.caveats)
+            if explained.permitted and record:
+                stream.record(decision.jointly.events)
+            return explained

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
+from pyoxigraph import NamedNode
+
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.convert import event_graph
 from oval_rdf.api.inputs import graphs, opened
@@ -15,19 +17,24 @@ from oval_rdf.check import meaning
 from oval_rdf.check.shacl import Problem, Severity, shacl_problems, validation_report
 from oval_rdf.check.traps import traps
 from oval_rdf.ledger.judgement import supplied_by
+from oval_rdf.match.near_misses import near_misses
 from oval_rdf.match.program import Program
+from oval_rdf.model.batch import columns_of
+from oval_rdf.model.caveats import Caveat, gathered, in_file
 from oval_rdf.model.errors import InputError
+from oval_rdf.model.profile import Profile
 from oval_rdf.model.terms import ODRL, OVAL, SOTW
 from oval_rdf.model.wording import listing, plural, printable
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.events.requests import request_in
-from oval_rdf.read.policy.dialects import repair_policies
+from oval_rdf.read.policy import reading
 from oval_rdf.read.policy.documents import possible_policy
-from oval_rdf.read.policy.view import policy_nodes
+from oval_rdf.read.policy.reading import is_policy
 from oval_rdf.read.policy.vocabulary import standard_vocabulary
 from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.report.warnings import value_warnings
+from oval_rdf.report.formats import warnings_as_json
+from oval_rdf.report.warnings import value_caveats
 from oval_rdf.write.graphs import RDF_FORMATS
 
 # pySHACL takes about a millisecond for a statement. The readers check all of a log however long it is.
@@ -49,12 +56,19 @@ class Validation:
     def add(self, severity: Severity, messages: Iterable[str]) -> None:
         self.problems += (Problem(severity, message) for message in messages)
 
+    def warn(self, caveats: Iterable[Caveat]) -> None:
+        self.problems += (Problem("warning", each.message, code=each.code) for each in gathered(caveats))
+
+    @property
+    def caveats(self) -> list[Caveat]:
+        return gathered(Caveat(each.code, each.message) for each in self.problems if each.severity == "warning")
+
     @property
     def passes(self) -> bool:
         return not self.messages("error") and not (self.strict and self.messages("warning"))
 
     def to_dict(self) -> dict[str, Any]:
-        found = {f"{severity}s": self.messages(severity) for severity in ("error", "warning", "note")}
+        found = {"errors": self.messages("error"), **warnings_as_json(self.caveats), "notes": self.messages("note")}
         return {"valid": self.passes, "files": self.files, **found, "rules": self.rules, "features": self.features}
 
     def rendered(self, format: str) -> str:
@@ -72,22 +86,23 @@ class Validation:
         rules = [f"{indent.get(r['kind'], '')}{r['kind']}: {r['meaning']}.  <{r['rule']}>" for r in self.rules]
         needs = [f"{each['feature']}: {listing(each['kinds'])}, of the {listing(each['of'])}" for each in self.features]
         sections = {f"{'well-formed' if self.passes else 'not well-formed'}: {', '.join(counts)}": files}
-        sections |= {"Errors": self.messages("error"), "Warnings": self.messages("warning"), "What it means": rules}
+        warnings = [f"{each.message} [{each.code}]" for each in self.caveats]
+        sections |= {"Errors": self.messages("error"), "Warnings": warnings, "What it means": rules}
         sections |= {"Features that a log must supply": needs, "Notes": self.messages("note")}
         shown = ([title, *map(printable, lines)] for title, lines in sections.items() if lines)
         return "\n\n".join(map("\n  ".join, shown)) + "\n"
 
 
-def validated(given: object, settings: Checked, *, strict: bool) -> Validation:
+def validated(given: object, settings: Checked) -> Validation:
     """A file that cannot be parsed at all raises InputError."""
-    validation, options = Validation(strict), settings.reading
+    validation, options = Validation(settings.strict), settings.reading
     settings = replace(settings, knowledge=list(opened(settings.knowledge, "knowledge", options)))  # type: ignore[arg-type]
     graphs(settings.knowledge, "knowledge", options)
     policies: list[Graph] = []
     others: list[tuple[Source | Graph, Graph | None]] = []
     for part in opened(given, "file", options):
         graph = possible_policy(part, options) if isinstance(part, Source) else None
-        if graph is not None and _is_policy(graph, settings, validation):
+        if graph is not None and is_policy(graph, options):
             policies.append(graph)
             validation.files.append({"name": part.name, "kind": "policy"})
         else:
@@ -98,45 +113,42 @@ def validated(given: object, settings: Checked, *, strict: bool) -> Validation:
     return validation
 
 
-def _is_policy(graph: Graph, settings: Checked, validation: Validation) -> bool:
-    if graph.pairs(OVAL + "action"):
-        return False
-    try:
-        repair_policies(graph, settings.reading)
-    except InputError as error:
-        validation.add("error", [str(error)])
-    return bool(policy_nodes(graph))
-
-
 def _check_policies(policies: list[Graph], settings: Checked, validation: Validation) -> Program | None:
-    program = None
+    program, options = None, settings.reading
     try:
         compiled = Compiled(policies, settings)
         program = compiled.program
-        validation.add("warning", compiled.warnings)
+        validation.warn(compiled.caveats)
     except InputError as error:
         validation.add("error", [str(error)])
-        validation.add("warning", (warning for graph in policies for warning in graph.warnings))
-    for problem in (each for graph in policies for each in _shacl_problems(graph, policies)):
+    try:
+        repaired = [reading.gathered(policies, graphs(settings.knowledge, "knowledge", options), options).graph]
+    except InputError:
+        repaired = policies
+    validation.warn(() if program else (caveat for graph in repaired for caveat in graph.caveats))
+    for problem in (each for graph in repaired for each in _shacl_problems(graph, options.profile)):
         # The shapes also see constraints that no rule uses, and those stop nothing.
         is_harmless = program and problem.severity == "error"
         validation.problems.append(problem._replace(severity="warning") if is_harmless else problem)
     if program:
-        validation.add("warning", traps(program, time.time_ns() if settings.at is None else settings.at))
+        now = time.time_ns() if settings.at is None else settings.at
+        validation.warn(Caveat("trap", each) for each in traps(program, now))
         validation.add("note", meaning.notes(program))
         validation.rules += meaning.rule_meanings(program)
         validation.features += meaning.needed_features(program)
     return program
 
 
-def _shacl_problems(graph: Graph, policies: list[Graph]) -> list[Problem]:
+def _shacl_problems(graph: Graph, profile: Profile) -> list[Problem]:
     if sum(1 for _ in graph) > _SHACL_STATEMENTS:
         return [Problem("note", f"{graph.name}: is too large for SHACL, so only the reader has checked it")]
-    parents = {parent for _, parent in graph.pairs(ODRL + "inheritFrom")}
-    shared = (ODRL + name for name in ("action", "target", "assignee", "assigner"))
-    inherited = [(s, p, o) for p in shared for other in policies for s, o in other.pairs(p) if s in parents]
+    # The shapes know only ODRL's operators.
+    for constraint, operator in graph.pairs(ODRL + "operator"):
+        if operator.value in profile.operators:
+            graph.remove(constraint, ODRL + "operator", operator)
+            graph.add(constraint, ODRL + "operator", NamedNode(ODRL + profile.operators[operator.value].like))
     try:
-        return shacl_problems(Graph(graph.name, [*graph, *inherited]) if inherited else graph, "policy")
+        return shacl_problems(graph, "policy")
     except RecursionError:
         return [Problem("note", f"{graph.name}: has a list too long for pySHACL, so only the reader has checked it")]
 
@@ -154,7 +166,7 @@ def _check_events(
         problems += shacl_problems(graph, "event")
     try:
         if is_request:
-            validation.add("warning", request_in(part, vocabulary, settings.reading).warnings)
+            validation.warn(request_in(part, vocabulary, settings.reading).caveats)
             return
         batch = Log([part], settings.reading).whole(vocabulary)
     except InputError as error:
@@ -162,8 +174,11 @@ def _check_events(
         validation.add("error", [neither])
         return
     about["events"] = len(batch.records)
-    lacking = value_warnings(program, supplied_by(program.rules, batch.records)) if program and batch.records else []
-    validation.add("warning", (*batch.warnings, *(f"{part.name}: {each}" for each in lacking)))
+    validation.warn(batch.caveats)
+    if program and batch.records:
+        events = columns_of(batch.records)
+        validation.warn(in_file(part.name, value_caveats(program, supplied_by(program.rules, events))))
+        validation.warn(near_misses(program, events, batch.file_of))
     if not is_small:
         sample = event_graph(islice(batch.records, _SHACL_EVENTS), vocabulary)
         problems += shacl_problems(Graph(part.name, sample), "event")

@@ -6,7 +6,7 @@ from typing import Any
 from oval_rdf.match.program import Program
 from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL
 from oval_rdf.model.wording import rule_words, short
-from oval_rdf.report.warnings import unknown_containers
+from oval_rdf.report.idle_rules import unknown_containers
 
 _NOT_MEASURED = {ODRL + name for name in ("elapsedTime", "meteredTime", "delayPeriod", "timeInterval")}
 _KINDS = {"iri": "IRI", "numeral": "text"}
@@ -20,10 +20,10 @@ def rule_meanings(program: Program) -> Iterator[dict[str, Any]]:
 
 def needed_features(program: Program) -> Iterator[dict[str, Any]]:
     for left, constraints in sorted(program.vocabulary.constraints.items()):
-        if left not in (COUNT, DATE_TIME):
-            scopes = {each.scope or "event" for each in constraints}
+        if left not in (COUNT, DATE_TIME) and not any(each.source for each in constraints):
+            scopes = {each.scope or "event" for each in constraints} or {"event"}
             kinds = {_KINDS.get(operand.sort, operand.sort) for each in constraints for operand in each.operands}
-            yield {"feature": left, "of": sorted(scopes), "kinds": sorted(kinds)}
+            yield {"feature": left, "of": sorted(scopes), "kinds": sorted(kinds or {"any value"})}
 
 
 def notes(program: Program) -> Iterator[str]:

@@ -6,6 +6,7 @@ import pyshacl
 import rdflib
 from rdflib.namespace import SH
 
+from oval_rdf.model.caveats import Code
 from oval_rdf.model.terms import ODRL, OVAL, RDF
 from oval_rdf.model.wording import short
 from oval_rdf.read.syntax.graph import Graph
@@ -22,16 +23,19 @@ class Problem(NamedTuple):
     severity: Severity
     message: str
     result: rdflib.Graph | None = None  # from pySHACL: its sh:ValidationResult
+    code: Code = "shape"  # of a warning
 
 
 def shacl_problems(graph: Graph, shapes: Literal["policy", "event"]) -> list[Problem]:
     data = to_rdflib(graph)
     shape_graph = rdflib.Graph().parse(data=resource_text(f"shapes/{shapes}.ttl"), format="turtle")
     _, report, _ = pyshacl.validate(data, shacl_graph=shape_graph, inplace=True)
-    problems = {}
+    problems, files = {}, {node.value: origin.file for node, origin in graph.origins.items()}
     for result in report.objects(None, SH.result):
-        culprit = _named(data, report.value(result, SH.focusNode), shapes)
-        message = f"{graph.name}: {culprit} {report.value(result, SH.resultMessage)}"
+        node = report.value(result, SH.focusNode)
+        message = (
+            f"{files.get(str(node), graph.name)}: {_named(data, node, shapes)} {report.value(result, SH.resultMessage)}"
+        )
         is_warning = report.value(result, SH.resultSeverity) == SH.Warning
         problems[message] = Problem("warning" if is_warning else "error", message, report.cbd(result))
     return [problems[message] for message in sorted(problems)]
@@ -57,7 +61,7 @@ def validation_report(problems: list[Problem]) -> rdflib.Graph:
     report, root = rdflib.Graph(), rdflib.BNode()
     report.add((root, rdflib.RDF.type, SH.ValidationReport))
     report.add((root, SH.conforms, rdflib.Literal(all(problem.severity == "note" for problem in problems))))
-    for severity, message, found in problems:
+    for severity, message, found, _ in problems:
         if found is not None:
             report += found
             report += ((root, SH.result, result) for result in found.subjects(rdflib.RDF.type, SH.ValidationResult))

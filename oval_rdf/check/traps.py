@@ -1,17 +1,15 @@
 """Policies that are well-formed, but probably do not say what their author meant."""
 
-import re
 from collections.abc import Iterator
-from difflib import get_close_matches
 from functools import reduce
 from math import inf
 
 from oval_rdf.match.program import Program
 from oval_rdf.model.canonical import condition_text
+from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.policy import ORDERINGS, SCOPES, Condition, Constraint, Rule
-from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, local_name, odrl_names
+from oval_rdf.model.terms import COUNT, DATE_TIME
 from oval_rdf.model.times import DAY, format_instant
-from oval_rdf.model.vocabulary import Slot
 from oval_rdf.model.wording import condition_words, rule_mention, short
 
 _Spans = list[tuple[float, float]]  # from, and up to but not including
@@ -24,12 +22,26 @@ def traps(program: Program, now: int) -> Iterator[str]:
         if rule.role == "permission":
             yield from _covered(program, number)
         yield from _dates(rule, now)
-    yield from _near_misses(program)
     for constraint in program.policies.constraints:
+        yield from _equalities(constraint, program.knowledge)
         if constraint.orders and all(each.kind in ("iri", "boolean") for each in constraint.operands):
             yield f"'{condition_words(constraint)}' never holds: an IRI or a boolean has no order"
         elif constraint.orders and any(each.sort == "numeral" for each in constraint.operands):
             yield f'\'{condition_words(constraint)}\' has its number as text, so against text it puts "10" before "9"'
+
+
+def _equalities(constraint: Constraint, knowledge: Knowledge) -> Iterator[str]:
+    if constraint.test or constraint.operator not in ("eq", "neq", "isAnyOf", "isNoneOf"):
+        return
+    words, operands = f"'{condition_words(constraint)}'", constraint.operands
+    if constraint.operator == "eq" and constraint.left == COUNT and operands[-1].data > 1:
+        yield f"{words} holds for that one use, and not for those before it; for a limit, use odrl:lteq"
+    if constraint.operator == "eq" and len({short(each.lexical).rpartition(":")[2] for each in operands}) > 1:
+        yield f"{words} has several operands under odrl:eq, and any one will do; say odrl:isAnyOf or odrl:isAllOf"
+    for operand in (each for each in operands if each.kind == "iri"):
+        if narrower := knowledge.related("isA", operand.data).difference(each.data for each in operands):
+            kind = f"{short(min(narrower))} does not equal {short(operand.data)}, though it is a kind of it"
+            yield f"{words} is exact: {kind}; odrl:isA covers both"
 
 
 def _unpermitted_duties(program: Program) -> Iterator[str]:
@@ -42,7 +54,7 @@ def _unpermitted_duties(program: Program) -> Iterator[str]:
     actions = frozenset().union(*filter(None, permitted))
     for rule in program.rules:
         for action in rule.actions if rule.is_duty else ():
-            if actions.isdisjoint(program.knowledge.members("action", action)):
+            if action.terms and actions.isdisjoint(program.knowledge.members("action", action)):
                 yield (
                     f"{rule_mention(rule)} asks for the action {short(action.terms[0])}, which nothing permits, "
                     "so doing it is a violation; permit it, or use --permit-duties"
@@ -60,7 +72,11 @@ def _covered(program: Program, number: int) -> Iterator[str]:
             continue
         limits = program.index.fitting[other].items()
         is_wider = all(scope in fitting and fitting[scope] <= wide for scope, wide in limits)
-        if is_wider and stated.issuperset(map(condition_text, rule.conditions)):
+        if (
+            is_wider
+            and not any(each.kinds for each in rule.assets)
+            and stated.issuperset(map(condition_text, rule.conditions))
+        ):
             yield f"{rule_mention(permission)} can never be used: {rule_mention(rule)} covers all of it"
 
 
@@ -78,7 +94,7 @@ def _spans(condition: Condition) -> _Spans:
         each = [_spans(operand) for operand in condition.operands]
         is_any = condition.operator in ("or", "xone")
         return [span for spans in each for span in spans] if is_any else reduce(_overlap, each)
-    if condition.left != DATE_TIME or condition.operator not in (*ORDERINGS, "eq", "isAnyOf"):
+    if condition.left != DATE_TIME or condition.test or condition.operator not in (*ORDERINGS, "eq", "isAnyOf"):
         return _ALWAYS
     spans: _Spans = []
     for operand in condition.operands:
@@ -93,17 +109,3 @@ def _spans(condition: Condition) -> _Spans:
 def _overlap(some: _Spans, others: _Spans) -> _Spans:
     both = {(max(a, c), min(b, d)) for a, b in some for c, d in others}
     return [(start, end) for start, end in both if start < end]
-
-
-def _near_misses(program: Program) -> Iterator[str]:
-    actions = {action.terms[0] for rule in program.rules for action in rule.actions}
-    used: dict[Slot, set[str]] = {"action": actions, "feature": set(program.vocabulary.constraints)}
-    for slot, iris in used.items():
-        standard = program.vocabulary.standard[slot]
-        what = "action" if slot == "action" else "left operand"
-        for iri in sorted(iris - standard):
-            is_odrls = re.match(r"https?://www\.w3\.org.*(?i:odrl)", iri.removesuffix(local_name(iri)))
-            meant = get_close_matches(local_name(iri), odrl_names(standard), 1, 0.7 if is_odrls else 0.8)
-            if is_odrls or (meant and iri.startswith(LOCAL)):
-                advice = f"; did you mean odrl:{meant[0]}?" if meant else ", so a log must use just this IRI"
-                yield f"the {what} {iri.replace(ODRL, 'odrl:').removeprefix(LOCAL)} is not one of ODRL's{advice}"

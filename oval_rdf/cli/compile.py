@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from oval_rdf.cli.output import emit, warn
+from oval_rdf.cli.overwriting import refuse_replacing
 from oval_rdf.cli.shared import POLICY, SEMANTICS, PolicyArgument, Shared, with_options
 from oval_rdf.model.wording import printable
 from oval_rdf.write.files import refuse_url
@@ -23,8 +24,10 @@ def compile(
 
     refuse_url(output, "a compiled folder")
     compiled = shared.compiled(policy)
+    compiled.refuse_if_strict(compiled.caveats)
     files = compiled.folder_files()
+    refuse_replacing((output / path for path in files), shared.inputs)
     write_folder(output, files, force=force)
-    warn(compiled.warnings)
+    warn(compiled.caveats)
     emit((f"{printable(str(output / path))}\n" for path in files), None, "text")
     return 0

@@ -6,6 +6,7 @@ from typer import Argument
 
 from oval_rdf.cli.output import RDF_OPTION, OutputOption, emit, format_of, warn
 from oval_rdf.cli.shared import LOG, POLICY, Shared, given, with_options
+from oval_rdf.model.caveats import refuse_hiding
 from oval_rdf.model.errors import InputError
 
 RdfFormat = Literal["turtle", "json-ld", "nt"]
@@ -28,7 +29,9 @@ def convert(
     chosen = "json-ld" if chosen == "json" else chosen
     if chosen not in get_args(RdfFormat):
         raise InputError(f"{output}: convert writes Turtle, JSON-LD or N-Triples; say which with --format")
-    pieces, warnings = converted([given(each) for each in files], shared.more_policies, shared.options, chosen)
-    warn(warnings)
+    pieces, caveats = converted([given(each) for each in files], shared.more_policies, shared.options, chosen)
+    if shared.options.strict:
+        refuse_hiding(caveats)
+    warn(caveats)
     emit(pieces, output, chosen)
     return 0

@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, refuse_overwriting, warn
+from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, say
 from oval_rdf.cli.shared import ALL, Lateness, Many, PolicyArgument, Shared, given, pairs, with_options
+from oval_rdf.model.caveats import Caveat, in_file
 from oval_rdf.model.errors import InputError, OvalError, StateError
 from oval_rdf.model.event import Event
 from oval_rdf.model.values import Value
@@ -46,42 +47,46 @@ def decide(
         raise InputError("--record needs a --state to record in")
     if state and not record and not state.exists():
         raise StateError(f"{state}: there is no such state; 'evaluate --state' or 'decide --record' starts one")
-    refuse_overwriting(output, policy, request, state, *events or ())
     compiled = shared.compiled(policy, request, *events or ())
     tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
     if request is None:
-        features = _features(feature or [], compiled.program.vocabulary)
+        features, caveats = _features(feature or [], compiled.program.vocabulary)
         parties, assets = (list[str | None](dict.fromkeys(names or ())) or [None] for names in (party, asset))
         deeds = product(dict.fromkeys(action or ()), parties, assets)
         parts = (Event(action=verb, party=who, asset=what, features=features) for verb, who, what in deeds)
         first, *others = map(tracker.request, parts)
         asked = Request([event for each in (first, *others) for event in each.events]) if others else first
+        asked.caveats += caveats
     else:
         asked = tracker.request(given(request))
     moment = None
     if events:
         moment = tracker.time_of(asked)
         with progress_bar() as progress:
-            tracker.feed([given(each) for each in events], progress=progress, keep_from=moment)
+            asked.caveats += tracker.take([given(each) for each in events], progress, keep_from=moment)
     explained = tracker.decide(asked, moment, record=record, strict_history=strict_history)
     try:
         emit_answer(explained, format, output)
     except OvalError:
-        warn(["the request was permitted and is recorded"] if record and explained.permitted else [])
+        if record and explained.permitted:
+            say("warning: the request was permitted and is recorded")
         raise
     return 0 if explained.permitted else 1
 
 
-def _features(arguments: list[str], vocabulary: Vocabulary) -> dict[str, list[Value]]:
+def _features(arguments: list[str], vocabulary: Vocabulary) -> tuple[dict[str, list[Value]], list[Caveat]]:
     features: dict[str, list[Value]] = {}
+    caveats: list[Caveat] = []
     for name, text in pairs(arguments, "--feature NAME=VALUE"):
         try:
             iri = vocabulary.resolve("feature", name)
-            values, remarks = reader_of(iri, vocabulary).cell(text)
+            reading = reader_of(iri, vocabulary).cell(text)
         except ValueError as error:
             raise InputError(f"--feature {name}: {error}") from None
-        features.setdefault(iri, []).extend(values)
-        warn(f"--feature {name} {remark}" for remark in remarks)
-        if iri not in vocabulary.constraints and not vocabulary.keep_all:
-            warn([f"--feature {name}: no rule reads {iri}"])
-    return features
+        # No values at all would say that the set is empty.
+        if reading.values:
+            features.setdefault(iri, []).extend(reading.values)
+        caveats += in_file("the request", reading.caveats)
+        if not vocabulary.reads(iri):
+            caveats.append(Caveat("no-effect", f"--feature {name}: no rule reads {iri}"))
+    return features, caveats

@@ -9,8 +9,9 @@ from oval_rdf.api.inputs import Endpoint
 from oval_rdf.api.offline import audit
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, refuse_overwriting, warn
+from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, warn
 from oval_rdf.cli.shared import ALL, Lateness, Many, PolicyArgument, Shared, given, with_options
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError
 from oval_rdf.run.processes import collect_seldom
 
@@ -40,7 +41,6 @@ def evaluate(
         raise InputError("give the EVENTS to check, or a --state that exists to report on")
     if lateness and not state:
         raise InputError("--lateness applies only with --state; a whole log may be in any order")
-    refuse_overwriting(output, policy, state, *events)
     collect_seldom()
     compiled = shared.compiled(policy, *events)
     logs = [given(each) for each in events]
@@ -50,8 +50,8 @@ def evaluate(
             before = tracker.verdict()
             verdict = tracker.feed(logs, progress=progress) if logs else before
             if logs and before.state.events and verdict.state.events == before.state.events:
-                warn([f"{state}: the batch holds no event that the state does not have already"])
+                warn([Caveat("no-effect", f"{state}: the batch holds no event that the state does not have already")])
         else:
             verdict = audit(compiled, Endpoint(endpoint, graph, timeout) if endpoint else logs, progress)
-    emit_answer(verdict, format, output)
+    emit_answer(compiled.passed_on(verdict), format, output)
     return 0 if verdict.status == "compliant" else 1

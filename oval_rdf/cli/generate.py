@@ -27,6 +27,7 @@ def policy(
     features: Annotated[int, Option(min=1, help="How many left operands there are.")] = 10,
     seed: Seed = 0,
     output: OutputOption = None,
+    strict: Annotated[bool, Option("--strict", hidden=True)] = False,  # every command takes it; this one reads nothing
 ) -> int:
     """Write a random policy, as Turtle."""
     from oval_rdf.generate.policies import Shape, policy_turtle
@@ -66,7 +67,8 @@ def events(
     if unchecked and violations:
         raise InputError("--unchecked promises no verdict, so it cannot go with --violations")
     compiled = shared.compiled(policy)
-    warn(compiled.warnings)
+    compiled.refuse_if_strict(compiled.caveats)
+    warn(compiled.caveats)
     maker = LogMaker(compiled.program, seed, moment(start, "--start"), pause)
     records = maker.unchecked(count) if unchecked else maker.checked(count, violations)
     if chosen == "turtle":

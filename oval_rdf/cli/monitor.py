@@ -15,6 +15,7 @@ from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.cli.output import emit, is_url, text_width, warn
 from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Lateness, PolicyArgument, Shared, with_options
+from oval_rdf.model.caveats import empty_file
 from oval_rdf.model.result import Violation
 from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.report.formats import headline, item_text
@@ -46,10 +47,15 @@ def monitor(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     compiled = shared.compiled(policy, source)
     tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
-    warn(compiled.warnings)
-    now, told = tracker.verdict(), set(compiled.warnings)
+    compiled.refuse_if_strict(compiled.caveats)
+    warn(compiled.caveats)
+    now, told = tracker.verdict(), {each.cause for each in compiled.caveats}
+
+    def tell(notices: list[Notice]) -> None:
+        emit((_notice(each, format) for each in notices if not _is_withheld(each, compiled)), None, format)
+
     with closing(_follower(source, compiled, interval, once=once)) as follower:
-        emit([_status(shown := now, format)], None, format)
+        tell([shown := now])
         while not follower.is_exhausted:
             with tracker.writing() as stream:
                 notices: list[Notice] = []
@@ -60,15 +66,20 @@ def monitor(
                     notices += advance(stream, step, follower.key, shared.options.at)
                 now = tracker.verdict()
                 # Notices go out before the state is saved, so a crash may repeat one but never loses one.
-                emit((_notice(each, format) for each in notices), None, format)
+                tell(notices)
             shown = next((each for each in reversed(notices) if not isinstance(each, Violation)), shown)
             if step:
-                warn(each for each in dict.fromkeys([*step.batch.warnings, *now.warnings]) if each not in told)
-                told.update(step.batch.warnings, now.warnings)
+                fresh = {each.cause: each for each in (*step.batch.caveats, *now.caveats) if each.cause not in told}
+                warn(fresh.values())
+                told.update(fresh)
             elif not follower.is_exhausted:
                 follower.wait()
+    if not now.events:
+        warn(nothing := [empty_file(source)])
+        now = tracker.verdict(of_batch=nothing)
+    compiled.passed_on(now)
     if format == "text" and now.state is not shown.state:
-        emit([_status(now, format)], None, format)
+        tell([now])
     return 0 if now.status == "compliant" else 1
 
 
@@ -85,6 +96,13 @@ def _follower(source: str, compiled: Compiled, interval: float | None, *, once: 
     if source == "-":
         return PipeFollower(sys.stdin.fileno(), LineReader("standard input", vocabulary, options))
     return FileFollower(Path(source), LineReader(source, vocabulary, options), interval or 0.2, once=once)
+
+
+def _is_withheld(notice: Violation | ExplainedVerdict, compiled: Compiled) -> bool:
+    """Under --strict the stream is still followed, for its violations, but is not called compliant."""
+    if isinstance(notice, Violation) or not compiled.options.strict:
+        return False
+    return notice.status == "compliant" and any(each.could_hide_violation for each in notice.caveats)
 
 
 def _notice(notice: Violation | ExplainedVerdict, format: NoticeFormat) -> str:

@@ -7,14 +7,14 @@ import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, TextIO
 
 from typer import Option
 
 from oval_rdf.api.answers import Format
-from oval_rdf.model.errors import InputError, OvalError
+from oval_rdf.model.caveats import Caveat, gathered
+from oval_rdf.model.errors import OvalError
 from oval_rdf.model.wording import printable
 from oval_rdf.report.formats import Answer, rendered
 from oval_rdf.run.audit import Progress
@@ -42,14 +42,6 @@ def text_width(output: str | None) -> int | None:
     return min(shutil.get_terminal_size().columns, 120) if output is None and sys.stdout.isatty() else None
 
 
-def refuse_overwriting(output: str | None, *inputs: str | Path | None) -> None:
-    def located(name: str | Path) -> Path:
-        return Path(name) if is_url(str(name)) else Path(name).resolve()
-
-    if output and output != "-" and any(located(output).is_relative_to(located(each)) for each in inputs if each):
-        raise InputError(f"{output}: is the state or an input, or lies within one; write the result elsewhere")
-
-
 def emit(pieces: Iterable[str], output: str | None, format: str) -> None:
     encoded: Iterable[bytes] = (piece.encode(errors="backslashreplace") for piece in pieces)
     if output is None or output == "-":
@@ -72,7 +64,7 @@ def emit(pieces: Iterable[str], output: str | None, format: str) -> None:
 
 def emit_answer(answer: Answer, format: str | None, output: str | None) -> None:
     chosen = format_of(format, output)
-    warn(answer.warnings)
+    warn(answer.caveats)
     emit([rendered(answer, chosen, text_width(output))], output, chosen)
 
 
@@ -94,21 +86,25 @@ def write_or_drop(stream: TextIO, text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        say(f"warning: {warning}")
+def warn(caveats: Iterable[Caveat]) -> None:
+    for caveat in gathered(caveats):
+        say(f"warning: {caveat.message} [{caveat.code}]")
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress | None]:
     """It appears on a terminal once a run has taken a second."""
-    if not sys.stderr.isatty():
-        yield None
-        return
     started = time.monotonic()
     with ExitStack() as stack:
-        bar = cache(partial(_shown, stack))
-        yield lambda events, share: bar()(events, share) if time.monotonic() - started > _QUIET_SECONDS else None
+        bar: Progress | None = None
+
+        def tell(events: int, share: float) -> None:
+            nonlocal bar
+            if time.monotonic() - started > _QUIET_SECONDS:
+                bar = bar or _shown(stack)
+                bar(events, share)
+
+        yield tell if sys.stderr.isatty() else None
 
 
 def _shown(stack: ExitStack) -> Progress:

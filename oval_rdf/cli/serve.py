@@ -6,6 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
+from oval_rdf.api.options import checked
+from oval_rdf.cli.shared import Many
 from oval_rdf.model.errors import missing_extra
 
 
@@ -15,12 +17,16 @@ def serve(
     host: Annotated[str, Option(help="Any but loopback needs OVAL_RDF_SERVICE_TOKEN to be set.")] = "127.0.0.1",
     max_body: Annotated[float, Option(metavar="MIB", min=0.001, help="The largest request body.")] = 16,
     timeout: Annotated[float, Option(metavar="SECONDS", min=0.001, help="The longest evaluation.")] = 60,
+    profile: Annotated[Many, Option(metavar="FILE", help="RDF that says what a dialect's terms mean.")] = None,
+    strict: Annotated[bool, Option("--strict", help="As if every body asked for it.")] = False,
 ) -> int:
     """Run the HTTP service and its page."""
     try:
+        from oval_rdf.service.bodies import Defaults
         from oval_rdf.service.server import run
     except ModuleNotFoundError as error:
         raise missing_extra(f"serve needs {error.name}", "server") from None
     token = os.environ.get("OVAL_RDF_SERVICE_TOKEN", "").strip() or None
-    run(host, port, data, token, int(max_body * 2**20), timeout)
+    defaults = Defaults(checked({"profiles": profile}).reading.profile, strict)
+    run(host, port, data, token, int(max_body * 2**20), timeout, defaults)
     return 0

@@ -13,6 +13,7 @@ from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Document, Url
 from oval_rdf.api.options import Checked, Options, checked
 from oval_rdf.cli.output import is_url
+from oval_rdf.cli.overwriting import inputs_among, refuse_overwriting
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, Reasoning
 
@@ -23,6 +24,8 @@ Many = list[str] | None
 _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
     "more_policies": ("--policy", Many, "FILE", "A further policy, evaluated together with the first."),
     "knowledge": ("--knowledge", Many, "FILE", "RDF about parties, assets, actions and values."),
+    "profiles": ("--profile", Many, "FILE", "RDF that says what a dialect's terms mean."),
+    "strict": ("--strict", bool, None, "Give no pass where a warning could hide a violation."),
     "reasoning": ("--reasoning", Reasoning | None, None, "How terms fit a rule's. Default: basic."),
     "behaviour": ("--behaviour", Behaviour | None, None, "open: an event needs no permission."),
     "duties": ("--duties", Duties | None, None, "When a duty is met. Default: before use."),
@@ -34,7 +37,7 @@ _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
     "columns": ("--column", Many, "NAME=IRI", "What a table's column stands for."),
     "mapping": ("--mapping", Many, "FILE.rq", "A CONSTRUCT query that makes events of a log's own vocabulary."),
     "date_order": ("--date-order", DateOrder | None, None, "How to read a table's 01/02/2026."),
-    "decimal_mark": ("--decimal-mark", DecimalMark | None, None, "How to read a table's 1,234."),
+    "decimal_mark": ("--decimal-mark", DecimalMark | None, None, "How to read 1,234."),
     "at": ("--at", str | None, "TIME", "The clock. Default: the newest event's time, or the request's."),
     "queries": ("--queries", str | None, "DIR", "A compiled folder, whose edited rule queries then run."),
     "max_violations": ("--max-violations", str | None, "N|all", "How many to list. Default: 1000. All are counted."),
@@ -42,15 +45,26 @@ _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
     "scheduler": ("--scheduler", str | None, "ADDRESS", "A Dask scheduler whose workers can read the log's files."),
     "pods": ("--pod", Many, "URL", "A Solid server, where a rule on a container covers all under it."),
 }
-POLICY = ("more_policies", "knowledge", "reasoning", "pods", "contexts", "agreed_at", "encoding")
+POLICY: tuple[str, ...] = (
+    "more_policies",
+    "knowledge",
+    "profiles",
+    "strict",
+    "reasoning",
+    "pods",
+    "contexts",
+    "agreed_at",
+)
+POLICY += ("encoding", "decimal_mark")
 SEMANTICS = ("behaviour", "duties", "permit_duties", "fail_closed", "at")
-LOG = ("columns", "mapping", "date_order", "decimal_mark")
+LOG = ("columns", "mapping", "date_order")
 ALL = (*POLICY, *SEMANTICS, "queries", "max_violations", "jobs", "scheduler", *LOG)
 
 
 class Shared(NamedTuple):
     options: Checked
     more_policies: list[object]
+    inputs: list[str]  # the paths and URLs of all that the command reads
 
     def compiled(self, policy: str, *others: str | None) -> Compiled:
         """`others` are the command's further inputs."""
@@ -64,7 +78,10 @@ def with_options(*names: str) -> Callable[[Callable[..., int]], Callable[..., in
     def decorate(command: Callable[..., int]) -> Callable[..., int]:
         @wraps(command)
         def run(**values: Any) -> int:
-            return command(_shared({name: values.pop(name) for name in names}), **values)
+            inputs = inputs_among(values)
+            if isinstance(output := values.get("output"), str):
+                refuse_overwriting(output, inputs)
+            return command(_shared({name: values.pop(name) for name in names}, inputs), **values)
 
         parameters = [*list(inspect.signature(command).parameters.values())[1:], *map(_parameter, names)]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -81,17 +98,18 @@ def _parameter(name: str) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def _shared(values: dict[str, Any]) -> Shared:
+def _shared(values: dict[str, Any], inputs: list[str]) -> Shared:
     options = {name: value for name, value in values.items() if value is not None}
     more_policies = [given(each) for each in options.pop("more_policies", ())]
-    options["knowledge"] = [given(each) for each in options.get("knowledge", ())]
+    for name in ("knowledge", "profiles"):
+        options[name] = [given(each) for each in options.get(name, ())]
     options["contexts"] = dict(pairs(options.get("contexts", ()), "--context URL=FILE", at_last=True))
     options["columns"] = dict(pairs(options.get("columns", ()), "--column NAME=IRI"))
     if (listed := options.get("max_violations", "all")) != "all":
         if not (listed.isascii() and listed.isdigit()):
             raise InputError(f"--max-violations takes a number or 'all', not {listed!r}")
         options["max_violations"] = int(listed)
-    return Shared(checked(cast(Options, options)), more_policies)
+    return Shared(checked(cast(Options, options)), more_policies, inputs)
 
 
 def pairs(items: Iterable[str], form: str, *, at_last: bool = False) -> list[tuple[str, str]]:

@@ -13,14 +13,16 @@ from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Shared, given, with_opti
 def validate(
     shared: Shared,
     files: Annotated[list[str], Argument(metavar="FILE...", help="Policies, and logs or requests to go with them.")],
-    strict: Annotated[bool, Option("--strict", help="Fail on warnings too.")] = False,
     format: Annotated[Format | None, Option("--format", "-f", help="An RDF format gives the SHACL report.")] = None,
     output: OutputOption = None,
 ) -> int:
-    """Check policies or logs with SHACL, and say what a policy means and needs."""
+    """Check policies or logs with SHACL, and say what a policy means and needs.
+
+    With --strict, any warning makes them not well-formed.
+    """
     from oval_rdf.api.validate import validated
 
-    validation = validated([*map(given, files), *shared.more_policies], shared.options, strict=strict)
+    validation = validated([*map(given, files), *shared.more_policies], shared.options)
     chosen = format_of(format, output)
     emit([validation.rendered(chosen)], output, chosen)
     return 0 if validation.passes else 1

@@ -42,7 +42,9 @@ class ValueCells:
     def __init__(self, constraints: Iterable[Constraint], knowledge: Knowledge) -> None:
         sets: list[Set[str]] = []
         bounds: dict[str, set[Any]] = defaultdict(set)
+        self.is_opaque = False
         for constraint in constraints:
+            self.is_opaque |= constraint.is_opaque
             sets += _spellings(constraint, knowledge)
             for operand in constraint.operands:
                 for kind, bound in _bounds(constraint, operand):
@@ -55,7 +57,7 @@ class ValueCells:
         return given.scope, self.cell_of(given.value)
 
     def cell_of(self, value: Value) -> Hashable:
-        if self._is_one_of_a_kind(value):
+        if self.is_opaque or self._is_one_of_a_kind(value):
             return digest(value.ntriples, 16)
         spelled = self._sets.holding(value.lexical) if self._sets else ()
         amount = value.as_number if value.kind == "text" else None
@@ -100,7 +102,9 @@ class TermCells:
 
     def __init__(self, scope: Scope, rules: Sequence[Rule], knowledge: Knowledge) -> None:
         choices = {choice.terms: choice for rule in rules for choice in rule.choices(scope) if choice.terms}.values()
-        self._sets = _Sets(knowledge.members(scope, choice) for choice in choices)
+        excluded = (knowledge.of_other_kinds(each) for rule in rules for each in rule.choices(scope) if each.kinds)
+        self._sets = _Sets([*(knowledge.members(scope, choice) for choice in choices), *excluded])
+        self._is_opaque = any(leaf.source and scope in leaf.aspects for rule in rules for leaf in rule.leaves)
         self._containers = {each for choice in choices for each in knowledge.containers(scope, choice)}
         refinements = (leaf for rule in rules for leaf in rule.leaves if leaf.scope == scope != "action")
         known = by_left_operand(leaf for leaf in refinements if leaf.left != COUNT and knowledge.about(leaf.left))
@@ -110,7 +114,7 @@ class TermCells:
         known = tuple([frozenset(map(cells.cell_of, about.get(term, ()))) for about, cells in self._known])
         above = frozenset(self._containers.intersection(folders_above(term))) if self._containers else None
         may_climb_out = above and ".." in term.lower().replace("%2e", ".")
-        return digest(term, 16) if may_climb_out else (self._sets.holding(term), above, known)
+        return digest(term, 16) if may_climb_out or self._is_opaque else (self._sets.holding(term), above, known)
 
 
 def folders_above(term: str) -> list[str]:
@@ -123,7 +127,10 @@ class Cells(dict[str, Any]):
     def __init__(self, rules: Sequence[Rule], knowledge: Knowledge) -> None:
         self._rules = rules
         self._knowledge = knowledge
-        self._constraints = by_left_operand(leaf for rule in rules for leaf in rule.leaves if leaf.left != COUNT)
+        self._constraints: dict[str, list[Constraint]] = {}
+        for leaf in (leaf for rule in rules for leaf in rule.leaves if leaf.left != COUNT):
+            for aspect in leaf.aspects:
+                self._constraints.setdefault(aspect, []).append(leaf)
         self.aspects = {*self._constraints, *(scope for scope in SCOPES if any(rule.choices(scope) for rule in rules))}
 
     def __missing__(self, aspect: Any) -> Any:

@@ -29,7 +29,7 @@ class Classes:
         self._index = index
         self._positions: dict[str, dict[int, list[int]]] = {}  # by aspect and cell
         self._events_in: dict[str, dict[int, int]] = {}  # the same, as sets
-        self._with_aspect: dict[str, int] = {}  # the events that have any value
+        self._with_aspect = events.having
         # By scope and by each name under which the index may know a term: the cells of such terms.
         self.names: dict[Scope, dict[str | None, set[int]]] = {scope: defaultdict(set) for scope in SCOPES}
         for aspect, column in self._columns(events):
@@ -50,7 +50,8 @@ class Classes:
         yield from ((name, column) for name, column in events.by_aspect.items() if name in read)
         if DATE_TIME in cells.aspects:
             # The events are in order of time, so those between two bounds stand together.
-            times, bounds = events.times, cells[DATE_TIME].bounds.get("time", ())
+            times = events.times
+            bounds = set(times) if cells[DATE_TIME].is_opaque else cells[DATE_TIME].bounds.get("time", ())
             cuts = {0, len(times), *(cut(times, bound) for bound in bounds for cut in (bisect_left, bisect_right))}
             spans = pairwise(sorted(cuts))
             yield DATE_TIME, [(feature(None, DATE_TIME, Value("time", times[a])), [*range(a, b)]) for a, b in spans]

@@ -49,8 +49,8 @@ class Index:
         if self._fails_closed(rule):
             return []
         tests = (each for each in rule.own_conditions if isinstance(each, Constraint) and not each.always_holds)
-        needed = {each.left for each in tests if (each.scope, each.left) not in self._rules.known_refinements}
-        return sorted(needed - {COUNT, DATE_TIME})
+        unknown = (each for each in tests if (each.scope, each.left) not in self._rules.known_refinements)
+        return sorted({aspect for each in unknown for aspect in each.aspects} - {COUNT, DATE_TIME, *SCOPES})
 
     def names_of(self, scope: str, term: str | None) -> list[str | None]:
         """A rule may know an asset by a container above it."""
@@ -72,9 +72,9 @@ class Index:
 
     def fits(self, scope: Scope, choice: Component, term: str | None) -> bool:
         """Whether a term is among those that the query lists for an action, party or asset. It decides no match."""
-        if not choice.terms or term is None:
-            return not choice.terms
         knowledge = self._rules.knowledge
+        if not choice.terms or term is None:
+            return not choice.terms and term not in knowledge.of_other_kinds(choice)
         climbs_out = ".." in term.lower().replace("%2e", ".").split("/")
         is_under = term.startswith(knowledge.containers(scope, choice)) and not climbs_out
         return is_under or term in knowledge.members(scope, choice)

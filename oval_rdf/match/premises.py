@@ -7,7 +7,7 @@ from oval_rdf.match.embedded import EventStore
 from oval_rdf.match.program import Program
 from oval_rdf.model.counts import count_holds
 from oval_rdf.model.event import Record
-from oval_rdf.model.policy import Component, Condition, Constraint, Scope, mentions_count
+from oval_rdf.model.policy import Component, Condition, Constraint, Logical, Scope, leaves, mentions_count
 from oval_rdf.model.terms import COUNT, DATE_TIME
 from oval_rdf.model.values import Value, number
 from oval_rdf.model.wording import condition_words, demand_words, listing, short, subject_words, value_words
@@ -28,7 +28,16 @@ class Premises:
                 return self.count is not None and count_holds(condition, self.count)
             return condition.always_holds or self.truths[condition]
         held = sum(map(self.holds, condition.operands))
+        if condition.operator == "xone" and self._is_unsure(condition):
+            return False
         return {"or": held > 0, "xone": held == 1}.get(condition.operator, held == len(condition.operands))
+
+    def _is_unsure(self, xone: Logical) -> bool:
+        """Whether --fail-closed holds it against a permission that another of these might hold too."""
+        if not self.program.semantics.fail_closed or self.program.rules[self.rule].role != "permission":
+            return False
+        failing = (leaf for each in xone.operands if not self.holds(each) for leaf in leaves(each))
+        return any(leaf.left != COUNT and not leaf.source and not self.values(leaf) for leaf in failing)
 
     def choice(self, scope: Scope, choices: Sequence[Component]) -> Component | None:
         """Of the actions, parties or assets that the event fits, the one whose refinements it meets best."""
@@ -67,14 +76,16 @@ class Premises:
 
     def _misfit(self, scope: Scope, choices: Sequence[Component]) -> str:
         term: str | None = getattr(self.record, scope)
-        wanted = [choice.terms[0] for choice in choices if choice.terms]
+        wanted = [name for choice in choices for name in choice.terms[:1] or choice.kinds]
         name = str if term and short(term) in map(short, wanted) else short
         return f"the {scope} is {name(term) if term else 'missing'}, must be {listing([name(each) for each in wanted])}"
 
     def _failures(self, condition: Condition) -> Iterator[str]:
         if self.holds(condition):
             return
-        if isinstance(condition, Constraint):
+        if isinstance(condition, Constraint) and condition.source:
+            yield f"{subject_words(condition)} must be {demand_words(condition)}"
+        elif isinstance(condition, Constraint):
             values = self.values(condition)
             given = listing([value_words(value) for value in values], "and") or "missing"
             demand = demand_words(condition)
@@ -83,7 +94,9 @@ class Premises:
             yield f"{subject_words(condition)} is {given}, must be {demand}"
         elif condition.operator in ("and", "andSequence"):
             yield from (failure for operand in condition.operands for failure in self._failures(operand))
-        elif held := [operand for operand in condition.operands if self.holds(operand)]:
+        elif (held := [operand for operand in condition.operands if self.holds(operand)]) and len(held) == 1:
+            yield "exactly one condition may hold, and a missing value leaves open whether a second does"
+        elif held:
             yield f"exactly one condition may hold, but {listing([condition_words(each, 1) for each in held], 'and')}"
         else:
             options = [" and ".join(self._failures(operand)) for operand in condition.operands[:3]]

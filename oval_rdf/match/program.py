@@ -1,11 +1,13 @@
 """A policy, compiled: its rules, and their queries, each written when it is first needed."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from oval_rdf.match.cells import Cells
 from oval_rdf.match.index import Index
 from oval_rdf.match.memory import Memory
+from oval_rdf.match.watch import Watch
 from oval_rdf.model.event import Record
 from oval_rdf.model.options import Tuning
 from oval_rdf.model.rules import Rules
@@ -36,7 +38,12 @@ class Program:
         self._queries: dict[int, RuleQuery] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_memory": None, "_queries": {}}
+        kept = {name: value for name, value in self.__dict__.items() if name != "watch"}
+        return kept | {"_memory": None, "_queries": {}}
+
+    @cached_property
+    def watch(self) -> Watch:
+        return Watch(self.rules, self.vocabulary)
 
     def memory(self) -> Memory:
         if self._memory is None or self._memory.size > self.tuning.memory_bytes:

@@ -1,11 +1,12 @@
 """Events as they pass from reading to matching."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import Feature, Record, counting_order
 from oval_rdf.model.policy import SCOPES
 
@@ -24,6 +25,7 @@ class Columns:
         self.times = sorted(times)
         self.by_aspect = by_aspect
         self._read = read
+        self.having: dict[str, int] = {}  # for whoever has worked it out: by aspect, the events with any value, as bits
         self._records: dict[int, Record] = {}
         self._origins: Sequence[int] = range(len(times))
         if self.times != times:
@@ -99,4 +101,12 @@ class Batch:
     # RDF subjects. If another chunk has one of them too, the log is read again as a whole.
     subjects: list[str] = field(default_factory=list)
     # Equal warnings from several chunks are shown once, so they should not name a line.
-    warnings: list[str] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
+    file: str = "the events"  # as messages call it
+    files: Mapping[str, str] = field(default_factory=dict)  # by event, where they come from several
+
+    def file_of(self, events: Columns, positions: Iterable[int]) -> set[str]:
+        """The files of some of its events."""
+        if not self.files:
+            return {self.file}
+        return {self.files.get(events[at].id, self.file) for at in positions}

@@ -17,7 +17,9 @@ def _unordered(texts: Iterable[str]) -> str:
 def condition_text(condition: Condition) -> str:
     if isinstance(condition, Constraint):
         operands = _unordered([operand.ntriples for operand in condition.operands])
-        return f"[{condition.scope or ''} <{condition.left}> {condition.operator} {operands} {condition.unit or ''}]"
+        defined = "".join(repr(tuple(each)) for each in (condition.test, condition.source) if each)
+        start = f"{condition.scope or ''} <{condition.left}> {condition.operator}{defined}"
+        return f"[{start} {operands} {condition.unit or ''}]"
     return condition.operator + _unordered(map(condition_text, condition.operands))
 
 
@@ -26,7 +28,7 @@ def condition_id(condition: Condition) -> str:
 
 
 def component_text(component: Component) -> str:
-    terms = [f"<{term}>" for term in component.terms]
+    terms = [f"<{term}>" for term in component.terms] + [f"a <{kind}>" for kind in component.kinds]
     return _unordered(terms) + _unordered(map(condition_text, component.refinements))
 
 

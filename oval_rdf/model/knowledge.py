@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from oval_rdf.model.policy import Component, Operator, Scope
-from oval_rdf.model.terms import LDP, ODRL, RDF, RDFS, SKOS
+from oval_rdf.model.terms import DCT, LDP, ODRL, OWL, RDF, RDFS, SKOS
+from oval_rdf.model.urls import normal_under, normal_url, origin
 from oval_rdf.model.values import Value
 
 # A step leads from a term to a narrower one: along a predicate (True) or against it (False).
@@ -19,6 +20,8 @@ _SUBKINDS: Steps = ((RDFS + "subClassOf", False), (SKOS + "broader", False), (SK
 _INSTANCES: Steps = ((RDF + "type", False),)
 _CONTAINER_TYPES = {LDP + "Container", LDP + "BasicContainer", "http://www.w3.org/ns/pim/space#Storage"}
 
+_UNTELLING_TYPES = (ODRL, LDP, OWL, RDFS)  # any asset may be of these
+
 HIERARCHY_PREDICATES = frozenset(predicate for predicate, _ in _ACTIONS + _SUBKINDS)
 
 
@@ -30,7 +33,9 @@ class Knowledge:
     pods: tuple[str, ...] = ()  # origins at which an IRI that ends in a slash is a container
     _steps: dict[Steps, dict[str, list[str]]] = field(default_factory=dict)
     _reached: dict[tuple[Steps, tuple[str, ...]], frozenset[str]] = field(default_factory=dict)
+    _members: dict[tuple[Scope, tuple[str, ...]], frozenset[str]] = field(default_factory=dict)
     _kinds: dict[str, frozenset[str]] = field(default_factory=dict)
+    _excluded: dict[tuple[str, ...], frozenset[str]] = field(default_factory=dict)
     _containers: dict[tuple[str, ...], tuple[str, ...]] = field(default_factory=dict)
 
     def about(self, predicate: str) -> Mapping[str, tuple[Value, ...]]:
@@ -44,7 +49,43 @@ class Knowledge:
         """The terms that fit a rule's action, party or asset."""
         if not self.reasons:
             return frozenset(component.terms)
-        return self._reach(_ACTIONS if scope == "action" else _MEMBERS, component.terms)
+        if scope == "action":
+            return self._reach(_ACTIONS, component.terms)
+        if (key := (scope, component.terms)) not in self._members:
+            members = self._reach(_MEMBERS, tuple(sorted({*component.terms, *self.instances(component)})))
+            if scope == "asset" and self.origins:
+                members = frozenset(normal_under(self.origins, each) for each in members)
+            self._members[key] = members
+        return self._members[key]
+
+    def instances(self, component: Component) -> frozenset[str]:
+        """What a party or an asset covers as a class."""
+        kinds = [self._kinds_of(term) for term in component.terms] if self.reasons else []
+        return frozenset[str]().union(*kinds).difference(component.terms)
+
+    def of_other_kinds(self, component: Component) -> frozenset[str]:
+        """The assets that do not fit a target that is given only by its types."""
+        if component.kinds and component.kinds not in self._excluded:
+            fitting = frozenset[str]().union(*map(self._kinds_of, component.kinds))
+            others = (asset for asset, kinds in self._types.items() if fitting.isdisjoint(kinds))
+            self._excluded[component.kinds] = frozenset(normal_under(self.origins, each) for each in others)
+        return self._excluded.get(component.kinds, frozenset())
+
+    @cached_property
+    def _types(self) -> dict[str, set[str]]:
+        found: dict[str, set[str]] = {}
+        for predicate in (DCT + "type", RDF + "type"):
+            for term in self.described(predicate):
+                kinds = (value.lexical for value in self.about(predicate)[term])
+                if telling := {kind for kind in kinds if not kind.startswith(_UNTELLING_TYPES)}:
+                    found.setdefault(term, set()).update(telling)
+        return found
+
+    @cached_property
+    def origins(self) -> tuple[str, ...]:
+        """Where there are containers."""
+        declared = filter(None, map(origin, self._declared_containers))
+        return tuple(sorted({*self.pods, *declared})) if self.reasons else ()
 
     def containers(self, scope: Scope, component: Component) -> tuple[str, ...]:
         """The members of an asset that cover every IRI below them."""
@@ -79,7 +120,8 @@ class Knowledge:
     @cached_property
     def _declared_containers(self) -> frozenset[str]:
         instances = self._step(_INSTANCES)
-        return frozenset(self.about(LDP + "contains")).union(*(instances.get(kind, ()) for kind in _CONTAINER_TYPES))
+        declared = set(self.about(LDP + "contains")).union(*(instances.get(kind, ()) for kind in _CONTAINER_TYPES))
+        return frozenset(map(normal_url, declared))
 
     def _step(self, steps: Steps) -> dict[str, list[str]]:
         if steps not in self._steps:

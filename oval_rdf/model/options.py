@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from oval_rdf.model.profile import Profile
+
 Reasoning = Literal["none", "basic", "owl-rl"]
 Behaviour = Literal["closed", "open"]
 Duties = Literal["before", "unless-violated"]
@@ -34,6 +36,7 @@ class ReadOptions:
     date_order: DateOrder | None = None  # --date-order
     decimal_mark: DecimalMark | None = None  # --decimal-mark
     encoding: str | None = None  # --encoding
+    profile: Profile = field(default_factory=Profile)  # the bundled ones, and --profile FILE
 
 
 class Spelling(NamedTuple):
@@ -42,6 +45,7 @@ class Spelling(NamedTuple):
     date_order: str | None = None
     decimal_mark: str | None = None
     doubts_point: bool = False  # the words come from where 1.234 may be over a thousand
+    zone: str = ""  # of times that do not give theirs
 
 
 @dataclass(frozen=True)

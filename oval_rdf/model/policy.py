@@ -1,6 +1,6 @@
 """ODRL policies as the core sees them: inheritance and policy-level properties are already applied."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -20,6 +20,14 @@ OPERATORS: tuple[Operator, ...] = get_args(Operator)
 ORDERINGS: tuple[Operator, ...] = get_args(Ordering)
 
 
+class Definition(NamedTuple):
+    """An operator or a left operand that a profile defines. An operator without tokens negates one of ODRL's."""
+
+    iri: str
+    tokens: tuple[str, ...] = ()  # of its SPARQL expression
+    inputs: tuple[tuple[str, str], ...] = ()  # a left operand's variables, each with the aspect of the event that it is
+
+
 @dataclass(frozen=True)
 class Constraint:
     name: str | None  # its IRI, if it has one
@@ -29,6 +37,26 @@ class Constraint:
     scope: Scope | None = None  # set in a refinement
     unit: str | None = None
     always_holds: bool = False  # a duty's "before use", which the ledger sees to
+
+    test: Definition | None = None  # a profile's operator, in place of `operator`
+    source: Definition | None = None  # how the left operand is computed
+
+    @property
+    def quantifier(self) -> Literal["some", "no", "every"]:
+        """How many of an event's values must pass the test."""
+        if self.operator in ("neq", "isNoneOf") or (self.test and not self.test.tokens):
+            return "no"
+        return "every" if self.operator == "isPartOf" else "some"
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether a profile's own SPARQL has a say in it."""
+        return bool(self.source or (self.test and self.test.tokens))
+
+    @property
+    def aspects(self) -> tuple[str, ...]:
+        """What it reads of an event: features, the time, or the action, party or asset."""
+        return tuple(aspect for _, aspect in self.source.inputs) if self.source else (self.left,)
 
     @property
     def orders(self) -> bool:
@@ -74,6 +102,11 @@ class Component:
 
     terms: tuple[str, ...]  # what it is called first, then its other names
     refinements: tuple[Condition, ...] = ()
+    kinds: tuple[str, ...] = ()  # in place of terms: any asset fits, unless it is known to be only of other types
+
+
+def has_xone(condition: Condition) -> bool:
+    return isinstance(condition, Logical) and (condition.operator == "xone" or any(map(has_xone, condition.operands)))
 
 
 class Deadline(NamedTuple):
@@ -94,6 +127,7 @@ class Rule:
     assets: tuple[Component, ...]
     constraints: tuple[Condition, ...]
     duties: tuple["Rule", ...]  # of a permission; else a prohibition's remedies, or consequences
+    origin: Hashable = None  # where its document has it
 
     @property
     def components(self) -> tuple[tuple[Scope, tuple[Component, ...]], ...]:

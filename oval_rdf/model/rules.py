@@ -5,7 +5,7 @@ from collections.abc import Collection, Set
 from oval_rdf.model.counts import range_starts
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.options import Semantics
-from oval_rdf.model.policy import PolicySet, Rule
+from oval_rdf.model.policy import SCOPES, PolicySet, Rule
 
 
 class Rules(list[Rule]):
@@ -25,7 +25,7 @@ class Rules(list[Rule]):
         self.overriders = self._overriders()
         # For each rule that mentions the count: the first count of each range within which the count makes no odds.
         self.count_ranges = {number: range_starts(rule) for number, rule in enumerate(rules) if rule.counted}
-        self.left_operands = {constraint.left for constraint in policies.constraints}
+        self.left_operands = {each for constraint in policies.constraints for each in constraint.aspects} - set(SCOPES)
         refinements = (each for each in policies.constraints if each.scope in ("party", "asset"))
         self.known_refinements = {(str(each.scope), each.left) for each in refinements if knowledge.about(each.left)}
 

@@ -1,17 +1,18 @@
 """Values in normal form: what a feature holds and what a constraint compares it with."""
 
 import re
+from ctypes import c_float
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
 from oval_rdf.model import times
-from oval_rdf.model.terms import XSD, iris
+from oval_rdf.model.terms import RDF, XSD, iris
 
 Kind = Literal["number", "text", "iri", "time", "day", "duration", "boolean"]
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)", re.ASCII)
-_NUMBER = re.compile(rf"{_DECIMAL.pattern}(?:[eE][+-]?\d{{1,4}})?|[+-]?(?:INF|inf|Infinity)", re.ASCII)
+_NUMBER = re.compile(rf"{_DECIMAL.pattern}(?:[eE][+-]?\d{{1,9}})?|[+-]?(?:INF|inf|Infinity)", re.ASCII)
 SHORT_NUMBER = re.compile(r"-?\d{1,18}(?:\.\d{1,18})?", re.ASCII)  # needs no check on its precision
 CLOCK = re.compile(r"(\d\d:\d\d:\d\d)(\.\d+)?(?:Z|[+-]00:00)?", re.ASCII)
 NUMERIC_TYPES = iris(XSD, "decimal double float integer long int short byte unsignedLong unsignedInt unsignedShort")
@@ -62,7 +63,7 @@ class Value(NamedTuple):
         """The kind, as far as it decides what an event's value can be ordered against."""
         if self.kind == "text" and self.as_number is not None:
             return "numeral"
-        return "time" if self.kind == "day" else self.kind
+        return "time" if self.kind == "day" else "empty" if self == EMPTY_SET else self.kind
 
     @property
     def as_number(self) -> Decimal | None:
@@ -70,6 +71,10 @@ class Value(NamedTuple):
         if self.kind == "text" and _DECIMAL.fullmatch(self.data) and fits_decimal(Decimal(self.data)):
             return Decimal(self.data)
         return self.data if self.kind == "number" else None
+
+
+# The one value of a feature that is stated to have none, unlike one that is missing.
+EMPTY_SET = Value("iri", RDF + "nil")
 
 
 def quoted(text: str) -> str:
@@ -94,9 +99,23 @@ def number(text: str) -> Value:
     if not _NUMBER.fullmatch(text):
         raise ValueError(f"{text!r} is not a number")
     amount = Decimal(text)
+    if not fits_decimal(amount) and "e" in text.lower():
+        return _rounded(text, "double")
     if not fits_decimal(amount) and Decimal(repr(float(amount))) != amount:
         raise ValueError(f"{text} has more digits than can be compared exactly (20 before the point, 18 after)")
     return Value("number", amount)
+
+
+def _rounded(text: str, precision: str) -> Value:
+    """Any numeral is a valid double or float. It stands for the shortest one that rounds to the same."""
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"{text!r} is not a number")
+    amount = float(text)
+    if precision == "float":
+        single = c_float(amount).value
+        shortest = (float(f"{single:.{digits}g}") for digits in range(1, 10))
+        amount = next(each for each in shortest if c_float(each).value == single)
+    return Value("number", Decimal(repr(amount)))
 
 
 def from_text(text: str) -> Value:
@@ -116,6 +135,8 @@ def from_literal(lexical: str, datatype: str | None) -> Value:
     if datatype not in TYPED:
         return from_text(lexical)
     text = lexical.strip()
+    if datatype in (XSD + "double", XSD + "float"):
+        return _rounded(text, datatype.removeprefix(XSD))
     if datatype in NUMERIC_TYPES:
         return number(text)
     if datatype == XSD + "boolean":
@@ -124,7 +145,8 @@ def from_literal(lexical: str, datatype: str | None) -> Value:
         return Value("boolean", _BOOLEANS[text.lower()])
     if datatype == XSD + "time":
         if clock := CLOCK.fullmatch(re.sub(r"\A(\d\d:\d\d)(?!:)", r"\1:00", text)):
-            return Value("text", clock[1] + (clock[2] or "").rstrip("0").rstrip("."))
+            written = clock[1] + (clock[2] or "").rstrip("0").rstrip(".")
+            return Value("text", "00:00:00" if written == "24:00:00" else written)
         raise ValueError(f"{lexical!r} is not a time of day in UTC such as 17:00:00; other zones cannot be compared")
     value = from_text(text)
     if datatype in _TIME_TYPES and value.kind not in ("time", "day"):

@@ -11,6 +11,7 @@ from oval_rdf.model.errors import AmbiguousError
 from oval_rdf.model.options import Spelling
 from oval_rdf.model.policy import Constraint, Scope
 from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, local_iri, local_name, spells_iri
+from oval_rdf.model.urls import normal_under
 
 Slot = Scope | Literal["feature"]
 
@@ -30,7 +31,9 @@ class Vocabulary:
     related: Mapping[str, frozenset[str]] = field(default_factory=dict)  # by left operand: IRIs it can be matched with
     standard: Mapping[Slot, frozenset[str]] = field(default_factory=dict)  # ODRL's own actions and left operands
     prefixes: Mapping[str, str] = field(default_factory=dict)  # those that the policy's documents declare
-    actions_for: Mapping[str, str] = field(default_factory=dict)  # for an access mode or an activity's type
+    aliases: Mapping[str, str] = field(default_factory=dict)  # IRIs that stand for others, as acl:Read for odrl:read
+    prohibited: frozenset[str] = frozenset()  # the actions, parties and assets that fit a prohibition's
+    origins: tuple[str, ...] = ()  # where there are containers, so that an asset's URL is put into normal form
     keep_all: bool = True  # also features that no rule reads: for `convert` and for edited queries
     spelling: Spelling = Spelling()  # noqa: RUF009
     readers: dict[object, Any] = field(default_factory=dict, init=False)  # of each feature's values, once made
@@ -41,6 +44,10 @@ class Vocabulary:
     def reads(self, feature: str) -> bool:
         return self.keep_all or feature in self.constraints
 
+    def has_times(self, feature: str) -> bool:
+        operands = (operand for each in self.constraints.get(feature, ()) for operand in each.operands)
+        return any(operand.sort == "time" for operand in operands)
+
     def find(self, slot: Slot, name: str) -> str | None:
         """The IRI that a name stands for, or None if it is a short name that nothing known has.
 
@@ -50,21 +57,21 @@ class Vocabulary:
             return name
         iri = self.expand(name)
         if spells_iri(iri) and not iri.startswith(LOCAL):
-            return self.actions_for.get(iri, iri) if slot == "action" else iri
+            return self.meant(slot, iri)
         short = local_name(iri) if iri.startswith(LOCAL) else name
         for index in self._indexes:
             if found := only_one(short, index.get(slot, {}).get(fold(short), ()), slot):
-                return found
+                return self.meant(slot, found)
         return None
+
+    def meant(self, slot: Slot, iri: str) -> str:
+        """The IRI by which rules know what this one names."""
+        iri = self.aliases.get(iri, iri)
+        return normal_under(self.origins, iri) if slot == "asset" else iri
 
     def resolve(self, slot: Slot, name: str) -> str:
         """As `find`, but an unknown short name becomes a local IRI."""
         return self.find(slot, name) or (name if spells_iri(name) else local_iri(name))
-
-    def in_other_case(self, slot: Slot, iri: str) -> str | None:
-        """For an IRI that the policy does not have, one that differs from it only in letter case."""
-        alike = self._indexes[0].get(slot, {}).get(fold(local_name(iri)), ())
-        return None if iri in alike else min((each for each in alike if each.lower() == iri.lower()), default=None)
 
     def expand(self, name: str) -> str:
         """A prefixed name such as `odrl:read`, or an IRI in angle brackets, as an IRI; other text as it is."""
@@ -78,7 +85,12 @@ class Vocabulary:
 
     @cached_property
     def _indexes(self) -> list[dict[Slot, dict[str, list[str]]]]:
-        return [{slot: by_short_name(iris) for slot, iris in terms.items()} for terms in (self.terms, self.standard)]
+        """By short name: the policy's terms, then other names of its features, then ODRL's."""
+        others: dict[Slot, list[str]] = {
+            "feature": [each for each, term in self.aliases.items() if term in self.constraints]
+        }
+        groups = (self.terms, others, self.standard)
+        return [{slot: by_short_name(iris) for slot, iris in terms.items()} for terms in groups]
 
 
 def short_names(iri: str) -> set[str]:

@@ -7,9 +7,9 @@ from urllib.parse import unquote
 
 from oval_rdf.model.event import Record
 from oval_rdf.model.policy import Component, Condition, Constraint, Rule
-from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, MINTED
+from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, MINTED, local_name
 from oval_rdf.model.times import format_instant
-from oval_rdf.model.values import Value
+from oval_rdf.model.values import EMPTY_SET, Value
 
 _OPERATORS = {"eq": "", "neq": "other than ", "isAnyOf": "one of ", "isNoneOf": "none of ", "isAllOf": "all of "}
 _OPERATORS |= {"lt": "less than ", "lteq": "at most ", "gt": "more than ", "gteq": "at least "}
@@ -54,6 +54,8 @@ def plural(amount: int, noun: str) -> str:
 def value_words(value: Value) -> str:
     if value.kind == "text":
         return f'"{value.data[:200]}{"…" if len(value.data) > 200 else ""}"'
+    if value == EMPTY_SET:
+        return "empty"
     return short(value.data) if value.kind == "iri" else value.lexical
 
 
@@ -68,6 +70,8 @@ def demand_words(constraint: Constraint) -> str:
     operator = _OPERATORS[constraint.operator]
     if constraint.operands[0].kind in ("time", "day"):
         operator = _TIME_OPERATORS.get(constraint.operator, operator)
+    if constraint.test:
+        operator = f"{local_name(constraint.test.iri)} " if constraint.test.tokens else f"not {operator}"
     conjunction = "and" if constraint.operator in ("isAllOf", "hasPart", "neq") else "or"
     shown = [value_words(each) for each in constraint.operands[:_LISTED]]
     operands = listing(shown, conjunction, len(constraint.operands))
@@ -96,6 +100,8 @@ def condition_words(condition: Condition, depth: int = 0) -> str:
 def component_words(choices: Sequence[Component], otherwise: str, last: str = "or") -> str:
     def one(choice: Component) -> str:
         name = short(choice.terms[0]) if choice.terms else otherwise
+        if choice.kinds:
+            name = f"any {listing([short(kind) for kind in choice.kinds])}"
         refinements = " and ".join(condition_words(each, len(choice.refinements) > 1) for each in choice.refinements)
         return f"{name} (where {refinements})" if refinements else name
 

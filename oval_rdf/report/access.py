@@ -40,7 +40,9 @@ class AccessReport:
         answer, graph, created = self._answer, self._graph, instant(self._decision.time)
         about = oval(permitted=answer.permitted) | {DCT + "created": created}
         about |= oval(message=[text(each.message) for each in answer.reasons])
-        about |= oval(determinedBy=[each.rule for each in answer.reasons], warning=list(map(text, answer.warnings)))
+        about |= oval(
+            determinedBy=[each.rule for each in answer.reasons], warning=[text(each.message) for each in answer.caveats]
+        )
         describe(graph, self._root, OVAL + "Decision", about)
         asking = answer.request.rules or [None] * len(self._decision.singly)
         examined = [{each.rule: each for each in answer.premises(trial)} for trial in self._decision.singly]
@@ -79,7 +81,8 @@ class AccessReport:
         node = self._new("ConstraintReport", report(constraint=condition_id(condition)))
         if isinstance(condition, Constraint):
             values = [term_of(value) for value in premises.values(condition) if not value.lexical.startswith("_:")]
-            about = report(constraintLeftOperand=values, constraintOperator=ODRL + condition.operator)
+            operator = condition.test.iri if condition.test else ODRL + condition.operator
+            about = report(constraintLeftOperand=values, constraintOperator=operator)
             about |= report(constraintRightOperand=[term_of(operand) for operand in condition.operands])
         else:
             operands = [self._constraint(premises, operand) for operand in condition.operands]

@@ -1,6 +1,6 @@
 """A decision or a verdict, with its reasons and warnings in words. Each part is worked out when it is first needed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from oval_rdf.ledger import judgement
@@ -11,6 +11,7 @@ from oval_rdf.ledger.trial import Decision, Trial
 from oval_rdf.ledger.verdict import Verdict
 from oval_rdf.match.premises import Examiner, Premises
 from oval_rdf.match.program import Program
+from oval_rdf.model.caveats import Caveat, gathered
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match
 from oval_rdf.model.result import Debt, Reason, Violation
@@ -18,17 +19,16 @@ from oval_rdf.model.times import format_instant
 from oval_rdf.model.wording import deed_words, listing, plural, rule_mention
 from oval_rdf.read.events.requests import Request
 from oval_rdf.report.explanations import why_unpermitted, why_violated, worded_debt, worded_expiry, worded_violations
-from oval_rdf.report.warnings import request_warnings, value_warnings
+from oval_rdf.report.warnings import request_caveats, value_caveats
 
 
 class ExplainedDecision:
-    def __init__(self, program: Program, request: Request, decision: Decision, notes: tuple[str, ...]) -> None:
-        """`notes` are warnings from reading."""
+    def __init__(self, program: Program, request: Request, decision: Decision, from_reading: Sequence[Caveat]) -> None:
         self.program = program
         self.request = request
         self.decision = decision
         self.permitted = decision.permitted
-        self._notes = notes
+        self._from_reading = from_reading
 
     @cached_property
     def reasons(self) -> list[Reason]:
@@ -40,9 +40,9 @@ class ExplainedDecision:
         return list(dict.fromkeys(reasons)) or [self._invalid_history()]
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def caveats(self) -> list[Caveat]:
         records = [trial.events[0].record for trial in self.decision.singly]
-        return list(dict.fromkeys([*self._notes, *self.request.warnings, *request_warnings(self.program, records)]))
+        return gathered([*self._from_reading, *self.request.caveats, *request_caveats(self.program, records)])
 
     def premises(self, trial: Trial) -> Iterator[Premises]:
         """For each permission and prohibition."""
@@ -109,11 +109,12 @@ def _request_words(record: Record) -> str:
 
 
 class ExplainedVerdict(Verdict):
-    def __init__(self, program: Program, state: State, at: int | None = None, notes: tuple[str, ...] = ()) -> None:
-        """`notes` are warnings from reading."""
+    def __init__(
+        self, program: Program, state: State, at: int | None = None, from_reading: Sequence[Caveat] = ()
+    ) -> None:
         super().__init__(program.rules, state, at)
         self.program = program
-        self._notes = notes
+        self._from_reading = from_reading
 
     @cached_property
     def violations(self) -> list[Violation]:
@@ -128,8 +129,9 @@ class ExplainedVerdict(Verdict):
         return [worded_debt(self.rules, debt) for debt in self.open_debts]
 
     @cached_property
-    def warnings(self) -> list[str]:
-        found = [*self._notes, *(value_warnings(self.program, self.state.supplied) if self.events else ())]
+    def caveats(self) -> list[Caveat]:
+        found = [*self._from_reading, *(value_caveats(self.program, self.state.supplied) if self.events else ())]
         if self.clock is not None and self.state.events and self.state.events.last > self.clock:
-            found.append(f"the log goes on after the clock, {format_instant(self.clock)}; those events count too")
-        return list(dict.fromkeys(found))
+            cause = f"the log goes on after the clock, {format_instant(self.clock)}; those events count too"
+            found.append(Caveat("after-clock", cause))
+        return gathered(found)

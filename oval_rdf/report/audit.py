@@ -29,7 +29,7 @@ def audit_report(verdict: ExplainedVerdict) -> Graph:
     created = None if verdict.clock is None else instant(verdict.clock)
     about = oval(status=OVAL + verdict.status.capitalize(), valid=verdict.status == "compliant")
     about |= {DCT + "created": created} | oval(eventCount=verdict.events, violationCount=verdict.violation_count)
-    describe(graph, root, OVAL + "Evaluation", about | oval(warning=list(map(text, verdict.warnings))))
+    describe(graph, root, OVAL + "Evaluation", about | oval(warning=[text(each.message) for each in verdict.caveats]))
     for policy in program.policies.policies:
         node = describe(graph, f"{root}:{digest(policy.id, 4)}", REPORT + "PolicyReport", report(policy=policy.id))
         describe(graph, root, None, {OVAL + "policyReport": node})

@@ -2,9 +2,11 @@
 
 import json
 import textwrap
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.result import Debt, Reason, Violation
 from oval_rdf.model.terms import MINTED
@@ -45,8 +47,18 @@ def as_json(answer: Answer) -> dict[str, Any]:
         found = {"valid": answer.status == "compliant", "status": answer.status, "events": answer.events}
         found |= {"violation_count": answer.violation_count, "violations": list(map(asdict, answer.violations))}
         found["pending"] = list(map(asdict, answer.pending))
-    found["warnings"] = list(answer.warnings)
+    found |= warnings_as_json(answer.caveats)
     return found | {"edited_rules": _edited(answer)} if answer.program.edits.queries else found
+
+
+def warnings_as_json(caveats: Sequence[Caveat]) -> dict[str, Any]:
+    found: dict[str, Any] = {"warnings": [each.message for each in caveats]}
+    if caveats:
+        found["caveats"] = [
+            {"code": each.code, "message": each.message, "could_hide_violation": each.could_hide_violation}
+            for each in caveats
+        ]
+    return found
 
 
 def _edited(answer: Answer) -> list[str]:

@@ -16,6 +16,7 @@ from oval_rdf.model.rules import Rules
 from oval_rdf.model.terms import COUNT, DATE_TIME
 from oval_rdf.model.values import Value
 from oval_rdf.rewrite.comparisons import compares, equals
+from oval_rdf.rewrite.definitions import applied, computed, inputs_pattern
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, at_most_one, bracketed, how_many, negated
 from oval_rdf.rewrite.templates import fill
 from oval_rdf.rewrite.terms import Terms, variable, wrapped
@@ -70,8 +71,8 @@ class Setting:
 
 def refuse_what_cannot_be_written(rules: Rules) -> None:
     """Queries are written when they are first needed, which would be too late to say this."""
-    lenient = (rule for rule in rules if rule.role == "prohibition" and rules.semantics.fail_closed)
-    waiting = [(condition, 0) for rule in lenient for condition in rule.conditions]
+    wary = (rule for rule in rules if not rule.is_duty and rules.semantics.fail_closed)
+    waiting = [(condition, 0) for rule in wary for condition in rule.conditions]
     for condition, above in waiting:
         if not isinstance(condition, Constraint):
             if (depth := above + (condition.operator == "xone")) > _LENIENT_XONE_DEPTH:
@@ -100,10 +101,7 @@ class ConditionWriter:
         self.is_whole = False
         return sorted(names & self.setting.mentioned)
 
-    def holds(self, condition: Condition, count: int = 1, *, lenient: bool = False) -> Expression:
-        """With `lenient`: it holds, or it could if the missing values were known."""
-        if lenient:
-            return self._three_valued(condition, count, surely=False)
+    def holds(self, condition: Condition, count: int = 1) -> Expression:
         if isinstance(condition, Constraint):
             return self._leaf(condition, count)
         operands = [self.holds(operand, count) for operand in condition.operands]
@@ -117,14 +115,15 @@ class ConditionWriter:
             return all_of([or_none or any_of(operands), at_most_one(operands)])
         return how_many(operands, "<= 1" if or_none else "= 1")
 
-    def _three_valued(self, condition: Condition, count: int, *, surely: bool) -> Expression:
+    def three_valued(self, condition: Condition, count: int, *, surely: bool) -> Expression:
+        """It holds whatever the missing values are or, unless `surely`, it could hold if they were known."""
         if isinstance(condition, Constraint):
-            return any_of([self._leaf(condition, count), not surely and self._missing(condition)])
+            return any_of([self._leaf(condition, count), not surely and self.missing(condition)])
         if condition.operator != "xone":
-            operands = [self._three_valued(each, count, surely=surely) for each in condition.operands]
+            operands = [self.three_valued(each, count, surely=surely) for each in condition.operands]
             return any_of(operands) if condition.operator == "or" else all_of(operands)
-        sure = [self._three_valued(each, count, surely=True) for each in condition.operands]
-        possible = [self._three_valued(each, count, surely=False) for each in condition.operands]
+        sure = [self.three_valued(each, count, surely=True) for each in condition.operands]
+        possible = [self.three_valued(each, count, surely=False) for each in condition.operands]
         if surely:
             return all_of([self._one_of(sure), self._one_of(possible)])
         return all_of([self._one_of(sure, or_none=True), any_of(possible)])
@@ -140,7 +139,7 @@ class ConditionWriter:
         known = self._among(constraint, self.setting.meeting(constraint))
         return any_of([own, all_of([known, negated(self._has_value(constraint))])])
 
-    def _missing(self, constraint: Constraint) -> Expression:
+    def missing(self, constraint: Constraint) -> Expression:
         if constraint.left in (COUNT, DATE_TIME):
             return False
         known = self._among(constraint, self.setting.described(constraint))
@@ -152,9 +151,11 @@ class ConditionWriter:
         return bool(terms) and fill("conditions/known", **slots)
 
     def _on_own_values(self, constraint: Constraint) -> Expression:
-        value = self.variable("time") if constraint.left == DATE_TIME else variable(constraint.left)
-        quantifier = {"neq": "no", "isNoneOf": "no", "isPartOf": "every"}.get(constraint.operator, "some")
-        return all_of(self._quantified(quantifier, constraint, test) for test in self.value_tests(constraint, value))
+        if constraint.source:
+            value = computed(self.terms, constraint.source)
+        else:
+            value = self.variable("time") if constraint.left == DATE_TIME else variable(constraint.left)
+        return all_of(self._quantified(constraint, test) for test in self.value_tests(constraint, value))
 
     def value_tests(self, constraint: Constraint, value: str) -> list[Expression]:
         """The tests on a single value that a constraint is made of."""
@@ -166,13 +167,16 @@ class ConditionWriter:
             others = {name for names in related if len(names) > 1 for name in self.listed(names)} - named
             return equals(self.terms, value, chosen, others)
 
+        if constraint.test and constraint.test.tokens:
+            return [any_of(applied(self.terms, constraint.test, value, operand) for operand in operands)]
         if constraint.orders:
             return [any_of(compares(self.terms, value, constraint.operator, operand) for operand in operands)]
         if constraint.needs_every_operand:
             return [is_one_of([operand]) for operand in operands]
         return [is_one_of(operands)]
 
-    def _quantified(self, quantifier: str, constraint: Constraint, test: Expression) -> Expression:
+    def _quantified(self, constraint: Constraint, test: Expression) -> Expression:
+        quantifier = constraint.quantifier
         if constraint.left == DATE_TIME:
             return negated(test) if quantifier == "no" else test
         if test is False and quantifier != "no":
@@ -180,10 +184,16 @@ class ConditionWriter:
         slots = {"event": self.event, "feature": self.terms.iri(constraint.left), "value": variable(constraint.left)}
         template = "plain" if not constraint.scope else "refined-long" if self.is_long else "refined"
         values = fill(f"values/{template}", scope=str(constraint.scope), **slots)
+        if constraint.source:
+            values = inputs_pattern(self.terms, constraint.source, self.event)
         present = "" if quantifier == "some" else self._has_value(constraint)
         return fill(f"conditions/{quantifier}-value", values=values, test=bracketed(test), present=present)
 
     def _has_value(self, constraint: Constraint) -> str:
+        if constraint.source:
+            values = inputs_pattern(self.terms, constraint.source, self.event)
+            is_computed = f"(STRLEN(STR({computed(self.terms, constraint.source)})) >= 0)"
+            return fill("conditions/some-value", values=values, test=is_computed)
         left = self.terms.iri(constraint.left)
         step, value = (" ?its_features . ?its_features ", "?any_value") if self.is_long else ("/", "[]")
         plain = f"EXISTS {{ {self.event} {left} {value} }}"

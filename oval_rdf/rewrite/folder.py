@@ -2,13 +2,16 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from pyoxigraph import NamedNode
 
 from oval_rdf.model.canonical import policy_fingerprint
-from oval_rdf.model.errors import InputError
+from oval_rdf.model.caveats import Caveat
+from oval_rdf.model.errors import InputError, OvalError
+from oval_rdf.model.former import Former
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import PolicySet, Rule
 from oval_rdf.model.rules import Rules
@@ -22,7 +25,7 @@ from oval_rdf.rewrite.rules import Edit, rule_query
 from oval_rdf.rewrite.shacl import policy_shapes
 from oval_rdf.rewrite.standalone import standalone_queries
 from oval_rdf.rewrite.terms import prefixes_on_offer
-from oval_rdf.write.files import save
+from oval_rdf.write.files import save_together
 from oval_rdf.write.graphs import describe, oval, serialized, text
 
 MANIFEST = "manifest.ttl"
@@ -119,45 +122,52 @@ def write_folder(directory: Path, files: dict[str, str], *, force: bool) -> None
     edited = []
     for path in sorted({*entries, *files} - {MANIFEST}):
         generated = (entries[path].checksum if path in entries else None, _checksum(files.get(path, "")))
-        if (file := directory / path).exists() and _checksum(file.read_text("utf-8-sig", "replace")) not in generated:
+        if (file := directory / path).is_file() and _checksum(file.read_text("utf-8-sig", "replace")) not in generated:
             edited.append(path)
     if edited and not force:
         cause = f"{', '.join(edited)} would lose edits; --force overwrites them"
         raise InputError(f"{directory}: nothing was written: {cause}")
-    (directory / "rules").mkdir(parents=True, exist_ok=True)
-    for path in entries.keys() - files.keys():
-        (directory / path).unlink(missing_ok=True)
-    for path, content in files.items():
-        if path == MANIFEST:
-            save(directory / path, [content.encode()])
-        else:
-            (directory / path).write_bytes(content.encode())
+    try:
+        save_together(directory, {path: content.encode() for path, content in files.items()})
+        for path in entries.keys() - files.keys():
+            (directory / path).unlink(missing_ok=True)
+    except OSError as error:
+        raise OvalError(f"{error.filename or directory}: cannot be written: {error.strerror}") from None
 
 
-def edited_queries(directory: Path, policies: PolicySet, setting: Setting) -> tuple[dict[str, Edit], list[str]]:
+def edited_queries(
+    directory: Path, policies: PolicySet, setting: Setting, former: Callable[[], Former | None]
+) -> tuple[dict[str, Edit], list[Caveat]]:
     """By rule key; with warnings."""
     fingerprint, entries = _read_manifest(directory)
     rules = {rule.key: rule for rule in policies.rules}
     if fingerprint != policy_fingerprint(policies):
-        raise InputError(f"{directory}: was compiled from another policy, or another version of it; compile it again")
-    if {entry.rule_key for entry in entries.values()} - {""} != set(rules):
+        if not (then := former()) or then.policy_fingerprint != fingerprint:
+            raise InputError(
+                f"{directory}: was compiled from another policy, or another version of it; compile it again"
+            )
+        rules = {old: rules[new] for old, new in then.keys.items()}
+    elif {entry.rule_key for entry in entries.values()} - {""} != set(rules):
         raise InputError(f"{directory / MANIFEST}: is damaged: it does not list the policy's rules")
     for stray in sorted((directory / "rules").glob("[!.]*.rq")):
         if f"rules/{stray.name}" not in entries:
             advice = "edit a rule's own file"
             raise InputError(f"{stray}: belongs to no rule in {MANIFEST}, so it would never run; {advice}")
-    edits, warnings = {}, []
+    edits, caveats = {}, []
     for name, entry in sorted(entries.items()):
         path = directory / name
         if not (entry.rule_key or path.exists()) or _checksum(content := _text_of(path)) == entry.checksum:
             continue
+        if entry.rule_key and entry.rule_key not in rules:
+            caveats.append(Caveat("stale-query", f"{path} is edited, but its rule is no longer in force"))
+            continue
         if not entry.rule_key:
-            warnings.append(f"{path} is edited, but only the queries under rules/ are run")
+            caveats.append(Caveat("stale-query", f"{path} is edited, but only the queries under rules/ are run"))
             continue
         if "event" not in selected_variables(content, str(path)):
             raise InputError(f"{path}: does not select ?event, so it cannot say which events match")
         if entry.expansion != _expansion(rules[entry.rule_key], setting):
             risk = "the terms that it lists may be stale"
-            warnings.append(f"{path} was compiled with other knowledge or options; {risk}")
-        edits[entry.rule_key] = Edit(str(path), content.replace("\r\n", "\n"))
-    return edits, warnings
+            caveats.append(Caveat("stale-query", f"{path} was compiled with other knowledge or options; {risk}"))
+        edits[rules[entry.rule_key].key] = Edit(str(path), content.replace("\r\n", "\n"))
+    return edits, caveats

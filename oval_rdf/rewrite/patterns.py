@@ -73,13 +73,15 @@ class PatternWriter:
         return all_of(tests)
 
     def _holds(self, condition: Condition, count: int = 1) -> Expression:
-        return self._writer.holds(condition, count, lenient=self._lenient)
+        if self._rule.is_duty or not self._writer.setting.semantics.fail_closed:
+            return self._writer.holds(condition, count)
+        return self._writer.three_valued(condition, count, surely=not self._lenient)
 
     def _component(self, scope: Scope, choices: tuple[Component, ...], follows_values: bool) -> str:
         writer, knowledge = self._writer, self._writer.setting.knowledge
         slots = {"event": writer.event, "scope": scope, "term": writer.variable(scope)}
         may_lack = scope != "action" and (self._lenient or not all(choice.terms for choice in choices))
-        if not choices or (len(choices) == 1 and not choices[0].terms):
+        if not choices or (len(choices) == 1 and not choices[0].terms and not knowledge.of_other_kinds(choices[0])):
             return ""
         refined: dict[int, Expression] = {}
         for number, choice in enumerate(choices if len(choices) > 1 else (), 1):
@@ -122,8 +124,11 @@ class PatternWriter:
 
     def _fits(self, scope: Scope, choices: list[Component]) -> Expression:
         writer, knowledge = self._writer, self._writer.setting.knowledge
-        if not choices or not all(choice.terms for choice in choices):
-            return bool(choices)
+        if unnamed := [choice for choice in choices if not choice.terms]:
+            named = [choice for choice in choices if choice.terms]
+            return any_of([*(self._is_of_kind(scope, choice) for choice in unnamed), self._fits(scope, named)])
+        if not choices:
+            return False
         members: Set[str] = frozenset().union(*(knowledge.members(scope, choice) for choice in choices))
         terms = wrapped(map(writer.terms.iri, writer.listed(members)), ", ")
         containers = sorted({each for choice in choices for each in knowledge.containers(scope, choice)})
@@ -131,6 +136,12 @@ class PatternWriter:
         under = (fill("components/under", term=term, container=writer.terms.iri(each)) for each in containers)
         lacking = self._lenient and scope != "action" and f"!BOUND({term})"
         return any_of([lacking, bool(terms) and f"{term} IN ({terms})", *under])
+
+    def _is_of_kind(self, scope: Scope, choice: Component) -> Expression:
+        writer = self._writer
+        others = writer.listed(writer.setting.knowledge.of_other_kinds(choice))
+        term, terms = writer.variable(scope), wrapped(map(writer.terms.iri, others), ", ")
+        return not terms or any_of([f"!BOUND({term})", f"{term} NOT IN ({terms})"])
 
 
 def _is_optional(component: str) -> bool:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from oval_rdf.ledger.judge import judge
 from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.match.program import Program
+from oval_rdf.model.caveats import Caveat, in_file
 from oval_rdf.read.events.assembling import IncompleteEventError
 from oval_rdf.read.events.logs import Log, ready_chunks
 from oval_rdf.run.chunks import Window
@@ -16,7 +17,12 @@ from oval_rdf.run.processes import judge_chunks
 if TYPE_CHECKING:
     from oval_rdf.match.in_store.stores import LogStore
 
-Workers = tuple[int | None, object]  # how many processes to use on this machine, and a Dask cluster to use instead
+
+class Workers(NamedTuple):
+    jobs: int | None  # how many processes to use on this machine
+    scheduler: object  # a Dask cluster to use instead
+
+
 Progress = Callable[[int, float], None]  # is told the events so far, and the share of the log that has been read
 
 
@@ -48,7 +54,7 @@ def merged_chunks(
     whole = log.whole(program.vocabulary)
     if scheduler is not None:
         cause = "edited queries see all events at once" if program.edits.queries else "its files share events"
-        whole.warnings.append(f"the log was evaluated here, not on the cluster, since {cause}")
+        whole.caveats.append(Caveat("no-effect", f"the log was evaluated here, not on the cluster, since {cause}"))
     with closing(Merger(program)) as merger:
         chunks = ready_chunks(whole, len(whole.records) + 1 if program.edits.queries else size)
         for events in judge_chunks(chunks, window, merger, jobs):
@@ -56,9 +62,10 @@ def merged_chunks(
         yield merger
 
 
-def judge_in_store(program: Program, store: "LogStore") -> tuple[Judgement, list[str]]:
+def judge_in_store(program: Program, store: "LogStore") -> tuple[Judgement, list[Caveat]]:
     """With warnings on its values."""
     from oval_rdf.match.in_store.asking import Asker
+    from oval_rdf.match.in_store.near_misses import stored_near_misses
     from oval_rdf.match.in_store.normal_form import Inspector
     from oval_rdf.match.in_store.selections import Selections
 
@@ -77,4 +84,4 @@ def judge_in_store(program: Program, store: "LogStore") -> tuple[Judgement, list
     described = selections.described(list({each.record: None for each in judgement.violations if each.record}))
     for violation in judgement.violations:
         violation.record = described[violation.event]
-    return judgement, list(inspector.warnings)
+    return judgement, in_file(store.name, inspector.caveats) + stored_near_misses(program, asker)

@@ -12,8 +12,10 @@ from oval_rdf.ledger.judge import Judge
 from oval_rdf.ledger.judgement import NO_RULE, Judgement, supplied_by
 from oval_rdf.ledger.tallies import Subject, Tallies, add, done_at
 from oval_rdf.match.matcher import match
+from oval_rdf.match.near_misses import near_misses
 from oval_rdf.match.program import Program
 from oval_rdf.model.batch import columns_of
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match, Matches, Tally, positions_of
 from oval_rdf.model.rules import Rules
@@ -55,16 +57,19 @@ class ChunkResult:
     subjects: bytes = b""  # hashes, to notice an event whose triples lie in several chunks
     digest: int = 0  # of the events, whatever their order, to notice a batch that is fed twice
     has_minted: bool = False  # whether a stream's batch has events without IRIs
-    warnings: list[str] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
 
 
 def judge_chunk(program: Program, chunk: Chunk, window: Window | None, hints: Hints) -> ChunkResult:
     rules, batch = program.rules, chunk(program.vocabulary)
-    result = ChunkResult(Judgement(program.listed), subjects=subject_hashes(batch.subjects), warnings=batch.warnings)
+    result = ChunkResult(
+        Judgement(program.listed), subjects=subject_hashes(batch.subjects), caveats=list(batch.caveats)
+    )
     if not batch.records:
         return result
     events = columns_of(batch.records)
     matches = match(program, events)
+    result.caveats += near_misses(program, events, batch.file_of)
     result.events = matches.tally(matches.everything)
     undecided = _within_quotas(rules, matches, hints, result)
     if window:

@@ -13,7 +13,7 @@ from oval_rdf.match.program import Program
 from oval_rdf.model.errors import InputError, RemoteError, missing_extra
 from oval_rdf.read.events.logs import Log, LogPart
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.run.audit import merged_chunks
+from oval_rdf.run.audit import Workers, merged_chunks
 from oval_rdf.run.chunks import ChunkResult, Window
 
 _CONNECT_SECONDS = 10
@@ -83,5 +83,5 @@ def _shares(log: Log) -> Iterator[list[LogPart]]:
 
 
 def _judged(program: Program, log: Log, window: Window | None) -> ChunkResult:
-    with merged_chunks(program, log, (1, None), window) as merger:
+    with merged_chunks(program, log, Workers(1, None), window) as merger:
         return merger.result()

@@ -18,7 +18,7 @@ def stated_time_of(request: Request) -> int | None:
 
 
 def decide(stream: Stream, request: Request, time: int, *, strict_history: bool, recording: bool) -> Decision:
-    """With `recording`, a permitted request joins the stream."""
+    """It changes nothing. With `recording`, the request's events are such that the stream could take them."""
     program, history = stream.program, stream.state
     so_far = history.events.events if history.events else 0
     numbered = enumerate(request.events, so_far + 1)
@@ -31,10 +31,7 @@ def decide(stream: Stream, request: Request, time: int, *, strict_history: bool,
                 stream.refuse_if_late(event.record._replace(place="the request"))
     by_name = {event.record.id: event for event in events}
     singly = [stream.trial([by_name[record.id]]) for record in records]
-    decision = Decision(history, time, singly, singly[0] if len(events) == 1 else stream.trial(events), strict_history)
-    if recording and decision.permitted:
-        stream.record(events)
-    return decision
+    return Decision(history, time, singly, singly[0] if len(events) == 1 else stream.trial(events), strict_history)
 
 
 def _as_event(stream: Stream, record: Record, time: int, number: int, *, recording: bool) -> Record:

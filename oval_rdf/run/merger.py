@@ -9,12 +9,13 @@ from oval_rdf.ledger.judge import Judge
 from oval_rdf.ledger.judgement import Judgement, supplied_by
 from oval_rdf.ledger.tallies import Subject, Tallies, add, events_in, joined
 from oval_rdf.match.program import Program
+from oval_rdf.model.caveats import gathered
 from oval_rdf.model.event import counting_order
 from oval_rdf.model.matches import MatchedEvent, Matches, Tally
 from oval_rdf.run.chunks import ChunkResult, Hints, keep_early_uses
 from oval_rdf.run.overflow import Overflow, pages_of
 
-_WARNINGS_KEPT = 100
+_CAVEATS_KEPT = 100
 _DIGEST_RANGE = 2**128
 
 
@@ -39,8 +40,7 @@ class Merger:
         total.oldest = min(filter(None, (total.oldest, result.oldest)), key=counting_order, default=None)
         total.digest = (total.digest + result.digest) % _DIGEST_RANGE
         total.has_minted |= result.has_minted
-        if len(total.warnings) < _WARNINGS_KEPT:
-            total.warnings = list(dict.fromkeys(total.warnings + result.warnings))
+        total.caveats = gathered(sorted(total.caveats + result.caveats))[:_CAVEATS_KEPT]
         self.overflow.add(result.undecided, result.early_uses, result.subjects)
         for subject, tally in result.firsts.items():
             self._note_firsts(subject, tally)

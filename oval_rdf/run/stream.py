@@ -10,6 +10,7 @@ from oval_rdf.ledger.state import State, extended, state_of
 from oval_rdf.ledger.trial import Trial
 from oval_rdf.match.program import Program
 from oval_rdf.model.batch import next_copy
+from oval_rdf.model.caveats import Caveat, gathered
 from oval_rdf.model.errors import InputError, LateEventError
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import MatchedEvent, matched_order
@@ -18,7 +19,8 @@ from oval_rdf.model.wording import deed_words
 from oval_rdf.run.chunks import Window
 from oval_rdf.run.merger import Merger
 
-_NOTES_KEPT = 50
+_CAVEATS_KEPT = 50
+_OF_ONE_BATCH = ("empty-file", "incomplete-log")  # the next batch may make up for these
 
 
 class Stream:
@@ -26,7 +28,7 @@ class Stream:
         self.program = program
         self.lateness = lateness
         self.last_batch = ""
-        self.notes: tuple[str, ...] = ()  # warnings from reading events
+        self.caveats: tuple[Caveat, ...] = ()  # from reading events
         self.cursors: dict[str, str] = {}  # how far each followed source has been read
         self.reopen(state_of(program.rules, Judgement(program.listed)), [], None)
 
@@ -47,11 +49,15 @@ class Stream:
     def next_window(self, keep_from: float = inf) -> Window:
         return Window(self.lateness, self.newest, keep_from)
 
-    def feed(self, merger: Merger, window: Window) -> None:
-        """Takes a batch whole or, raising, not at all."""
+    def feed(self, merger: Merger, window: Window) -> list[Caveat]:
+        """Takes a batch whole or, raising, not at all. Returns those of its warnings that are not kept."""
         batch, digest = merger.total, f"{merger.total.digest:032x}"
+        passing = [each for each in batch.caveats if each.code in _OF_ONE_BATCH]
         if batch.oldest is None or batch.events is None or digest == self.last_batch:
-            return
+            # It may have been fed before, so its records are not counted again.
+            known = {each.cause for each in self.caveats}
+            self.note(each for each in batch.caveats if each.cause not in known)
+            return passing
         self.refuse_if_late(batch.oldest)
         start, fresh = self._start_after(batch.events.last, window), self.unseen(merger.overflow.events())
         if batch.judgement.events or merger.events > self.program.tuning.chunk_events:
@@ -63,10 +69,12 @@ class Stream:
         else:
             self._take(sorted(fresh, key=matched_order), start)
         self.last_batch = digest
-        self.note(batch.warnings)
+        self.note(batch.caveats)
+        return passing
 
-    def note(self, warnings: Iterable[str]) -> None:
-        self.notes = tuple(sorted({*self.notes, *warnings}))[:_NOTES_KEPT]
+    def note(self, caveats: Iterable[Caveat]) -> None:
+        lasting = (each for each in caveats if each.code not in _OF_ONE_BATCH)
+        self.caveats = tuple(gathered(sorted((*self.caveats, *lasting))))[:_CAVEATS_KEPT]
 
     def withdraw(self, events: list[str]) -> list[Violation]:
         """Takes events out of the window, to be given again in full. Returns the violations that the window had."""

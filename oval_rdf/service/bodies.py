@@ -1,6 +1,7 @@
 """What clients send. Every input is text in the body: no field names a path, a URL or a query."""
 
-from typing import Annotated, Any, Literal, cast
+from dataclasses import replace
+from typing import Annotated, Any, Literal, NamedTuple, cast
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -8,6 +9,7 @@ from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Document
 from oval_rdf.api.options import Checked, Options, checked
 from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, Reasoning
+from oval_rdf.model.profile import Profile
 from oval_rdf.read.syntax.json_text import as_list, dumps
 
 _AS_TEXT = "The document as text in any syntax that the command line reads, or as JSON."
@@ -18,6 +20,13 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
+class Defaults(NamedTuple):
+    """What the service's command line settles for every body. A profile holds SPARQL, so no client may give one."""
+
+    profile: Profile
+    strict: bool
+
+
 class Choices(Strict):
     """The command line's options of these names."""
 
@@ -26,6 +35,7 @@ class Choices(Strict):
     duties: Duties = "before"
     permit_duties: bool = False
     fail_closed: bool = False
+    strict: bool = False
     at: str | None = None
     agreed_at: str | None = None
     max_violations: Annotated[int, Field(ge=0)] | Literal["all"] = 1000
@@ -39,16 +49,18 @@ class Background(Strict):
     knowledge: Text | None = None
     options: Choices = Choices()
 
-    def settings(self) -> Checked:
+    def settings(self, defaults: Defaults) -> Checked:
         given = self.options.model_dump() | {"knowledge": documents(self.knowledge or None, "knowledge"), "jobs": 1}
-        return checked(cast(Options, given))
+        settings = checked(cast(Options, given))
+        reading = replace(settings.reading, profile=defaults.profile)
+        return replace(settings, reading=reading, strict=settings.strict or defaults.strict)
 
 
 class PolicyBody(Background):
     policy: Text
 
-    def compiled(self) -> Compiled:
-        return Compiled(documents(self.policy, "policy"), self.settings())
+    def compiled(self, defaults: Defaults) -> Compiled:
+        return Compiled(documents(self.policy, "policy"), self.settings(defaults))
 
 
 class EvaluateBody(PolicyBody):

@@ -16,7 +16,7 @@ from oval_rdf.model.result import Reason
 from oval_rdf.model.terms import digest
 from oval_rdf.read.syntax.json_text import dumps, parse_json
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.report.formats import rendered
+from oval_rdf.report.formats import rendered, warnings_as_json
 from oval_rdf.service import jobs
 from oval_rdf.service.bodies import MonitorBody, with_documents_as_text
 from oval_rdf.service.guard import Metrics
@@ -98,8 +98,8 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
         definition = await asyncio.to_thread(_definition, await request.body())
         await workers.run(jobs.try_compiling, definition)
         is_new = await asyncio.to_thread(monitors.put, name, definition)
-        warnings = (await hosted(name)).tracker.compiled.warnings
-        content = json.dumps({"name": name, "warnings": warnings})
+        caveats = (await hosted(name)).tracker.compiled.caveats
+        content = json.dumps({"name": name, **warnings_as_json(caveats)})
         return Response(content, 201 if is_new else 200, {"Location": f"/monitors/{name}"}, "application/json")
 
     @router.get("/{name}")
@@ -121,6 +121,7 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
         else:
             batch = await workers.run(jobs.match_batch, monitor.definition, source)
         verdict = await monitor.do(partial(monitor.feed, batch, key), writes=True)
+        monitor.tracker.compiled.passed_on(verdict)
         return answer(await asyncio.to_thread(rendered, verdict, format), format)
 
     @router.post("/{name}/decide", responses=documented(REPORTS), openapi_extra=_REQUEST_BODY)
@@ -154,6 +155,7 @@ def monitor_routes(monitors: Monitors, workers: Workers, metrics: Metrics) -> AP
     async def get_report(name: Name, request: Request, at: str | None = None) -> Response:
         format, monitor = negotiated(request), await hosted(name)
         verdict = await monitor.do(partial(monitor.tracker.verdict, moment(at, "at")))
+        monitor.tracker.compiled.passed_on(verdict)
         return answer(await asyncio.to_thread(rendered, verdict, format), format)
 
     @router.get("/{name}/state", responses=documented(GRAPHS))

@@ -16,6 +16,7 @@ from fastapi import HTTPException
 from oval_rdf.api.convert import event_graph
 from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError, LateEventError, StateError
 from oval_rdf.model.event import Record
 from oval_rdf.model.terms import digest
@@ -24,7 +25,8 @@ from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
 from oval_rdf.run.chunks import ChunkResult
 from oval_rdf.run.merger import Merger
 from oval_rdf.run.stream import Stream
-from oval_rdf.service.bodies import MonitorBody
+from oval_rdf.service.bodies import Defaults, MonitorBody
+from oval_rdf.service.jobs import compiled_monitor
 from oval_rdf.write.files import save, sync_directory
 from oval_rdf.write.graphs import serialized
 
@@ -44,10 +46,12 @@ class _Task(NamedTuple):
 class Hosted:
     """Tasks that wait at the same moment are done in turn and saved together, so one fsync serves them all."""
 
-    def __init__(self, folder: Path, definition: str) -> None:
+    def __init__(self, folder: Path, definition: str, defaults: Defaults) -> None:
         body = MonitorBody.model_validate_json(definition)
         self.definition = definition
-        self.tracker = Tracker(body.compiled(), folder / "state.ttl", duration(body.lateness, "lateness"))
+        self.tracker = Tracker(
+            compiled_monitor(definition, defaults), folder / "state.ttl", duration(body.lateness, "lateness")
+        )
         self.is_deleted = False
         self._log = folder / "decisions.nt"
         self._unlogged: list[Record] = []
@@ -118,15 +122,17 @@ class Hosted:
             return log.read(int(stream.cursors.get(_LOG_LENGTH, 0)))
 
     def feed(self, batch: ChunkResult, key: str | None) -> ExplainedVerdict:
-        content = f"{batch.digest:032x}"
+        # Batches without events differ in what was passed over.
+        content = f"{batch.digest:032x}" if batch.events else digest(repr(batch.caveats))
         with self.tracker.writing() as stream, closing(Merger(stream.program)) as merger:
+            passing: list[Caveat] = []
             if not _was_taken(stream, key or content, content):
                 if key and batch.has_minted:
                     stream.last_batch = ""  # under a new key, events without IRIs are new even if they are equal
                 merger.add(batch)
-                stream.feed(merger, stream.next_window())
+                passing = stream.feed(merger, stream.next_window())
                 _remember(stream, key or content, content)
-            return self.tracker.verdict()
+            return self.tracker.verdict(of_batch=passing)
 
     def record(
         self, request: Request, at: int | None, *, key: str | None, strict_history: bool
@@ -159,7 +165,8 @@ def _remember(stream: Stream, key: str, content: str) -> None:
 class Monitors:
     """Its methods block, so they run on threads."""
 
-    def __init__(self, data: Path) -> None:
+    def __init__(self, data: Path, defaults: Defaults) -> None:
+        self._defaults = defaults
         self._root = data / "monitors"
         self._root.mkdir(exist_ok=True)
         self._changing = threading.Lock()
@@ -187,7 +194,7 @@ class Monitors:
             if stored["format"] != _VERSION:
                 raise ValueError(f"it has format version {stored['format']}, from a newer oval-rdf")
             (folder / "state.ttl").stat()
-            hosted = Hosted(folder, MonitorBody.model_validate(stored["monitor"]).model_dump_json())
+            hosted = Hosted(folder, MonitorBody.model_validate(stored["monitor"]).model_dump_json(), self._defaults)
             hosted.repair_log()
         except (OSError, ValueError, KeyError, TypeError, InputError) as error:
             raise StateError(f"the monitor {folder.name} cannot be opened: {error}") from None
@@ -200,7 +207,7 @@ class Monitors:
             draft.mkdir()
             save(draft / "monitor.json", [json.dumps({"format": _VERSION, "monitor": json.loads(definition)}).encode()])
             save(draft / "decisions.nt", [])
-            with Hosted(draft, definition).tracker.writing():
+            with Hosted(draft, definition, self._defaults).tracker.writing():
                 pass
             with self._changing:
                 if is_new := not (self._root / name).exists():

@@ -16,7 +16,7 @@ from oval_rdf.model.errors import InputError, StateError
 from oval_rdf.report.html import templates
 from oval_rdf.resources import resource_table, resource_text
 from oval_rdf.service import http, jobs
-from oval_rdf.service.bodies import DecideBody, EvaluateBody, PolicyBody, ValidateBody
+from oval_rdf.service.bodies import DecideBody, Defaults, EvaluateBody, PolicyBody, ValidateBody
 from oval_rdf.service.guard import Guard, Metrics
 from oval_rdf.service.http import GRAPHS, REPORTS, answer, documented, negotiated
 from oval_rdf.service.monitor_routes import monitor_routes
@@ -27,9 +27,9 @@ from oval_rdf.web import is_loopback
 _STATIC = Path(__file__).parent / "static"
 
 
-def create_app(data: Path, token: str | None, max_body: int, timeout: float) -> FastAPI:
+def create_app(data: Path, token: str | None, max_body: int, timeout: float, defaults: Defaults) -> FastAPI:
     # Long work has processes of its own, at a lower priority, so that decisions never queue behind it.
-    long_work, decisions = Workers(2, timeout, niceness=10), Workers(2, timeout)
+    long_work, decisions = Workers(2, timeout, defaults, niceness=10), Workers(2, timeout, defaults)
     metrics = Metrics()
 
     @asynccontextmanager
@@ -42,7 +42,7 @@ def create_app(data: Path, token: str | None, max_body: int, timeout: float) -> 
     app = FastAPI(title="oval-rdf", version=oval_rdf.__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
     app.add_middleware(Guard, token=token, max_body=max_body, metrics=metrics)
     http.answer_errors_as_problems(app)
-    app.include_router(monitor_routes(Monitors(data), long_work, metrics))
+    app.include_router(monitor_routes(Monitors(data, defaults), long_work, metrics))
     app.include_router(_stateless_routes(long_work, decisions))
     app.include_router(_page_routes())
 
@@ -117,7 +117,7 @@ def _page_routes() -> APIRouter:
     return router
 
 
-def run(host: str, port: int, data: Path, token: str | None, max_body: int, timeout: float) -> None:
+def run(host: str, port: int, data: Path, token: str | None, max_body: int, timeout: float, defaults: Defaults) -> None:
     authority = f"[{host}]" if ":" in host else host
     if not token and not is_loopback(f"//{authority}"):
         raise InputError(f"--host {host} is not loopback, so it needs a token: set OVAL_RDF_SERVICE_TOKEN")
@@ -134,7 +134,7 @@ def run(host: str, port: int, data: Path, token: str | None, max_body: int, time
     # Connections inherit this. Without it each answer waits 40 ms between its head and its body.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with listener, lock:
-        app = create_app(data, token, max_body, timeout)
+        app = create_app(data, token, max_body, timeout, defaults)
         config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=5, server_header=False)
         print(f"oval-rdf is serving on http://{authority}:{listener.getsockname()[1]}/", file=sys.stderr, flush=True)
         uvicorn.Server(config).run([listener])

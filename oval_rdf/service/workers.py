@@ -9,6 +9,7 @@ from fastapi import HTTPException
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from oval_rdf.run.processes import follow_parent
+from oval_rdf.service.bodies import Defaults
 
 _Answer = TypeVar("_Answer")
 _MOST_WAITING = 256
@@ -22,7 +23,9 @@ def _start(parent: int, niceness: int) -> None:
 
 
 class Workers:
-    def __init__(self, amount: int, timeout: float, niceness: int = 0) -> None:
+    def __init__(self, amount: int, timeout: float, defaults: Defaults, niceness: int = 0) -> None:
+        """`defaults` go to each job, before its own arguments."""
+        self._defaults = defaults
         self._timeout = timeout
         self._niceness = niceness
         self._all: set[Any] = set()
@@ -47,7 +50,7 @@ class Workers:
         return worker
 
     async def _on(self, worker: Any, job: Callable[..., _Answer], arguments: tuple[object, ...]) -> _Answer:
-        running = worker.submit(job, *arguments)
+        running = worker.submit(job, self._defaults, *arguments)
         try:
             answer: _Answer = await asyncio.wait_for(asyncio.shield(_quietly(running)), self._timeout)
         except TimeoutError:

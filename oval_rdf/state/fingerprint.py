@@ -1,6 +1,7 @@
 """What a saved state depends on. It is made from meanings, never from generated text, so it outlives releases."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from oval_rdf.match.program import Program
 from oval_rdf.model.canonical import policy_fingerprint, unordered_digest
@@ -13,12 +14,13 @@ _OPTIONS = ("reasoning", "behaviour", "duties", "permit_duties", "fail_closed")
 _SCHEMA = (OWL, RDFS + "sub", RDFS + "domain", RDFS + "range")
 
 
-def fingerprint(program: Program, stated: Knowledge, background: Knowledge) -> str:
+def fingerprint(program: Program, stated: Knowledge, background: Knowledge, *, with_classes: bool) -> str:
     """A hash for each of PARTS. `stated` is all knowledge before any closure; `background` that of its own files."""
     semantics = program.semantics
     options = (f"{name.replace('_', '-')}={getattr(semantics, name)}" for name in _OPTIONS)
     edits = (f"{program.rules[number].key} {edit.text}" for number, edit in program.edits.queries.items())
-    others = map(unordered_digest, (_knowledge(program, stated, background), options, edits))
+    knowledge = chain(_knowledge(program, stated, background), _classes(program) if with_classes else ())
+    others = map(unordered_digest, (knowledge, options, edits))
     return "-".join((policy_fingerprint(program.policies), *others))
 
 
@@ -35,6 +37,12 @@ def _knowledge(program: Program, stated: Knowledge, background: Knowledge) -> It
     yield from (f"violated {program.rules[duty].id}" for duty in program.rules.blocked)
     assets = {asset for rule in program.rules for asset in rule.assets}
     yield from (f"container {each}" for asset in assets for each in program.knowledge.containers("asset", asset))
+
+
+def _classes(program: Program) -> Iterator[str]:
+    for choice in {each for rule in program.rules for each in (*rule.parties, *rule.assets)}:
+        yield from (f"{each} a {choice.terms[0]}" for each in program.knowledge.instances(choice))
+        yield from (f"{each} not a {choice.kinds}" for each in program.knowledge.of_other_kinds(choice))
 
 
 def _statements(knowledge: Knowledge, predicates: Iterable[str]) -> Iterator[str]:

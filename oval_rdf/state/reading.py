@@ -1,5 +1,6 @@
 """A state graph back to its stream, or a refusal. A state is never reset."""
 
+from collections.abc import Callable
 from typing import Any
 
 from pyoxigraph import NamedNode
@@ -10,8 +11,10 @@ from oval_rdf.ledger.tallies import Subject
 from oval_rdf.match.matcher import match_each
 from oval_rdf.match.program import Program
 from oval_rdf.model import result
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import StateError
 from oval_rdf.model.event import Record, feature
+from oval_rdf.model.former import Former
 from oval_rdf.model.matches import Match, MatchedEvent, Tally
 from oval_rdf.model.policy import SCOPES
 from oval_rdf.model.terms import OVAL
@@ -21,11 +24,20 @@ from oval_rdf.run.stream import Stream
 from oval_rdf.state.fingerprint import PARTS
 from oval_rdf.state.format import STATE, VERSION, checksum, value_of
 
+_REREAD = Caveat(
+    "earlier-release",
+    "the state was started by a release that passed over something in the policy or the knowledge. Its counts and "
+    "violations are kept, but its events are not judged again; for that, evaluate the whole log into a new state",
+)
 
-def resumed(graph: Graph, program: Program, fingerprint: str, lateness: int | None) -> Stream:
+
+def resumed(
+    graph: Graph, program: Program, fingerprint: str, former: Callable[[], Former | None], lateness: int | None
+) -> Stream:
+    """`former` is asked only if the fingerprint differs."""
     reader = _Reader(graph, program)
     try:
-        reader.check(fingerprint)
+        reader.check(fingerprint, former)
         return reader.stream(lateness)
     except (ValueError, KeyError, TypeError) as error:
         raise StateError(f"{graph.name}: the state is damaged: {error}. Restore it, or start a new one") from None
@@ -36,6 +48,7 @@ class _Reader:
         self._graph = graph
         self._program = program
         self._state = NamedNode(STATE)
+        self._former: Former | None = None  # if it was saved when the policy was read otherwise
 
     def _all(self, node: Term, name: str) -> list[Any]:
         return [value_of(term).data for term in self._graph.objects(node, OVAL + name)]
@@ -51,7 +64,7 @@ class _Reader:
     def _nodes(self, node: Term, name: str) -> list[Term]:
         return self._graph.objects(node, OVAL + name)
 
-    def check(self, fingerprint: str) -> None:
+    def check(self, fingerprint: str, former: Callable[[], Former | None]) -> None:
         name = self._graph.name
         if (version := self._one(self._state, "formatVersion")) > VERSION:
             newer = f"from a newer oval-rdf; this one reads up to {VERSION}"
@@ -60,7 +73,9 @@ class _Reader:
             raise ValueError("its content does not match its checksum")
         saved = self._one(self._state, "fingerprint").split("-")
         changed = [part for part, old, new in zip(PARTS, saved, fingerprint.split("-"), strict=True) if old != new]
-        if changed:
+        if changed and (then := former()) and then.fingerprint.split("-") == saved:
+            self._former = then
+        elif changed:
             raise StateError(
                 f"{name}: the state does not fit: its fingerprint shows a change in the {' and the '.join(changed)} "
                 "since it was saved. Give the same again, with --pod for any pod that was read, or evaluate the whole "
@@ -71,7 +86,7 @@ class _Reader:
         program, state = self._program, self._state
         stream = Stream(program, int(self._one(state, "latenessSeconds") * SECOND) if lateness is None else lateness)
         stream.last_batch = self._optional(state, "lastBatch") or ""
-        stream.notes = tuple(sorted(self._all(state, "warning")))
+        stream.note([*self._caveats(), *([_REREAD] if self._former else [])])
         for node in self._nodes(state, "cursor"):
             stream.cursors[self._one(node, "source")] = self._one(node, "position")
         start, closed = self._optional(state, "windowStart"), self._closed(NamedNode(self._one(state, "closed")))
@@ -80,9 +95,18 @@ class _Reader:
         stream.reopen(state_of(program.rules, closed), self._window(), start)
         return stream
 
+    def _caveats(self) -> list[Caveat]:
+        coded = [
+            Caveat(self._one(node, "code"), self._one(node, "message"), int(self._optional(node, "eventCount") or 0))
+            for node in self._nodes(self._state, "caveat")
+        ]
+        return coded or [Caveat("earlier-release", message) for message in self._all(self._state, "warning")]
+
     def _rule(self, node: Term) -> int:
         rule_state = self._optional(node, "of")
-        return self._program.rules.number[rule_state.rpartition(":")[2]] if rule_state else NO_RULE
+        key = rule_state and rule_state.rpartition(":")[2]
+        key = self._former.keys.get(key) if self._former else key
+        return self._program.rules.number[key] if key else NO_RULE
 
     def _tally(self, node: Term) -> Tally:
         return Tally(int(self._one(node, "eventCount")), self._one(node, "first"), self._one(node, "last"))
@@ -92,7 +116,8 @@ class _Reader:
         closed = Judgement(self._program.listed, events, int(self._one(node, "violationCount")))
         for each in self._nodes(node, "tally"):
             subject = Subject(self._one(each, "topic"), self._rule(each), int(self._one(each, "atom")))
-            closed.tallies[subject] = self._tally(each)
+            if subject.rule != NO_RULE or not self._former:
+                closed.tallies[subject] = self._tally(each)
         supplied = (text.split(" ") for text in self._all(node, "supplied"))
         closed.supplied = {("" if scope == "event" else scope, name, kind) for scope, name, kind in supplied}
         return closed
@@ -106,12 +131,13 @@ class _Reader:
 
     def _window(self) -> list[MatchedEvent]:
         nodes = {self._record(node): node for node in self._nodes(self._state, "window")}
-        edited = {each.id: tuple(map(self._match, self._nodes(node, "editedMatch"))) for each, node in nodes.items()}
+        edited = {each.id: self._edited_matches(node) for each, node in nodes.items()}
         generated = match_each(self._program, list(nodes), edits=False)
         return [MatchedEvent(record, matches + edited.get(record.id, ())) for record, matches in generated]
 
-    def _match(self, node: Term) -> Match:
-        return Match(self._rule(node), int(self._one(node, "atom")), int(self._one(node, "countRanges")))
+    def _edited_matches(self, event: Term) -> tuple[Match, ...]:
+        nodes = (node for node in self._nodes(event, "editedMatch") if self._rule(node) != NO_RULE)
+        return tuple(Match(self._rule(n), int(self._one(n, "atom")), int(self._one(n, "countRanges"))) for n in nodes)
 
     def _record(self, node: Term) -> Record:
         features = tuple(

@@ -22,7 +22,7 @@ def state_graph(stream: Stream, fingerprint: str) -> Graph:
     about = oval(formatVersion=VERSION, fingerprint=text(fingerprint), policy=policies)
     about |= oval(status=OVAL + now.status.capitalize(), potentialValidity=now.status != "violated")
     about |= oval(eventCount=now.events, violationCount=now.violation_count, windowStart=_time(stream.start))
-    about |= oval(latenessSeconds=lateness, lastBatch=text(stream.last_batch), warning=list(map(text, stream.notes)))
+    about |= oval(latenessSeconds=lateness, lastBatch=text(stream.last_batch))
     describe(graph, STATE, OVAL + "State", about)
     links = oval(ruleState=[_rule_state(graph, each) for each in now.rule_states])
     links |= oval(violation=list(_violations(graph, stream)))
@@ -31,6 +31,10 @@ def state_graph(stream: Stream, fingerprint: str) -> Graph:
     for number, (source, position) in enumerate(sorted(stream.cursors.items()), 1):
         cursor = describe(graph, f"{STATE}:cursor:{number}", None, oval(source=text(source), position=text(position)))
         describe(graph, STATE, None, oval(cursor=cursor))
+    for number, caveat in enumerate(stream.caveats, 1):
+        about = oval(code=text(caveat.code), message=text(caveat.cause), eventCount=caveat.count or None)
+        node = describe(graph, f"{STATE}:caveat:{number}", None, about)
+        describe(graph, STATE, None, oval(warning=text(caveat.message), caveat=node))
     describe(graph, STATE, None, oval(checksum=text(checksum(graph))))
     return graph
 

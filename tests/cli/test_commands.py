@@ -208,3 +208,36 @@ def test_logs_are_generated_for_written_policies_too(run, write, tmp_path):
         assert run("generate", "events", policy, "-n", 50, "-o", tmp_path / "log.csv").exit_code == 0
         assert oval_rdf.evaluate(policy, tmp_path / "log.csv").valid
     assert "found no permitted event" in run("generate", "events", write("policy.ttl", QUOTA), "-n", 4).stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "evaluate p.ttl log.csv --policy kept.ttl",
+        "evaluate p.ttl log.csv --knowledge kept.ttl",
+        "evaluate p.ttl log.csv --mapping kept.ttl",
+        "evaluate p.ttl log.csv --profile kept.ttl",
+        "evaluate p.ttl log.csv --context http://example.org/c=kept.ttl",
+        "decide p.ttl --action read --events kept.ttl",
+        "validate kept.ttl",
+        "convert kept.ttl",
+        "generate events kept.ttl",
+    ],
+)
+def test_no_input_is_overwritten_under_any_name(run, write, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    content = write("kept.ttl", QUOTA).read_bytes()
+    (tmp_path / "link.ttl").symlink_to("kept.ttl")
+    for output in ("kept.ttl", "./link.ttl"):
+        answer = run(*command.split(), "-o", output)
+        assert answer.exit_code == 2 and "write the result elsewhere" in answer.stderr
+    assert (tmp_path / "kept.ttl").read_bytes() == content
+
+
+def test_compile_writes_all_or_nothing(run, write, tmp_path):
+    policy = write("out/shapes.ttl", QUOTA)
+    assert "write the result elsewhere" in run("compile", policy, "-o", tmp_path / "out", "--force").stderr
+    policy = policy.rename(tmp_path / "out" / "policy.ttl")
+    (tmp_path / "out" / "valid.rq").mkdir()
+    assert "valid.rq: cannot be written" in run("compile", policy, "-o", tmp_path / "out").stderr
+    assert sorted(each.name for each in (tmp_path / "out").iterdir()) == ["policy.ttl", "valid.rq"]

@@ -58,7 +58,7 @@ FIELD = {
     "odrl-pap/_6700-original.json": "has no odrl:leftOperand",
     "odrl-pap/_6800-original.json": (2, 4),
     "odrl-pap/edc.json": (1, 0),
-    "odrl-pap/ovc-constraint-original.json": "a constraint under the unknown property ovc:constraint",
+    "odrl-pap/ovc-constraint-original.json": (1, 1),
     "odrl-pap/properties.json": "has no odrl:leftOperand",
     "solid-uma/access-request.ttl": "holds no ODRL policy",
     "solid-uma/policy.ttl": (3, 0),
@@ -141,8 +141,8 @@ DECISIONS = {
         "--asset other",
     ),
     "field/odrl-pap/_1003-original.json": (
-        "--action read --party urn:user --asset urn:ngsi-ld:button:onboard --feature role=onboarder",
-        "--party urn:other",
+        "--action read --party urn:ann --asset urn:ngsi-ld:button:onboard --feature role=onboarder",
+        "--asset urn:other",
     ),
     "field/solid-uma/policy.ttl": (
         f"--action create --party {OWNER} --asset http://localhost:3000/alice/other/new.txt --pod http://localhost:3000/",

@@ -28,6 +28,18 @@ def normal(log, *policies, **options):
     return "".join(converted(log, list(policies), checked(options), "turtle")[0])
 
 
+def agrees(in_store, read):
+    """A store's warnings on events name the store, and it gives each kind that reading does, if not more."""
+    of_events = {"missing-term", "missing-value", "near-miss", "several-values", "unknown-term"}
+
+    def rest(result):
+        caveats = [each for each in result.caveats if each.code not in of_events]
+        return result.to_dict() | {"warnings": None, "caveats": caveats}
+
+    codes = [{each.code for each in result.caveats} for result in (in_store, read)]
+    return rest(in_store) == rest(read) and codes[0] >= codes[1]
+
+
 @settings(max_examples=60)
 @given(cases)
 def test_an_oxrdflib_graph_is_evaluated_in_place(case):
@@ -37,9 +49,10 @@ def test_an_oxrdflib_graph_is_evaluated_in_place(case):
     expected = oval_rdf.evaluate(policy_document(case), log_document(case.events), **options_of(case))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(rdflib_graphs, "from_rdflib", None)
-        assert oval_rdf.evaluate(policy_document(case), graph, **options_of(case)).serialize(
-            "nt"
-        ) == expected.serialize("nt")
+        result = oval_rdf.evaluate(policy_document(case), graph, **options_of(case))
+    assert agrees(result, expected)
+    if not result.warnings:
+        assert result.serialize("nt") == expected.serialize("nt")
 
 
 @pytest.mark.parametrize("store", ["default", "Oxigraph"])
@@ -81,7 +94,7 @@ def test_an_endpoint_agrees_on_the_papers_cases(shared, load):
         log = normal(policy.with_suffix(".csv"))
         result = oval_rdf.evaluate(policy, load(log))
         assert result.valid == (policy.parent.name == "valid"), policy
-        assert result.to_dict() == oval_rdf.evaluate(policy, Document(log)).to_dict(), policy
+        assert agrees(result, oval_rdf.evaluate(policy, Document(log))), policy
 
 
 @pytest.mark.slow
@@ -94,7 +107,7 @@ def test_an_endpoint_agrees_on_random_cases_or_gives_no_verdict(load):
         except RemoteError as error:
             refusals.append(str(error))
         else:
-            assert result.to_dict() == oval_rdf.evaluate(policy, log, **options_of(case)).to_dict()
+            assert agrees(result, oval_rdf.evaluate(policy, log, **options_of(case)))
     # Virtuoso takes a duration for a number, which the check on its comparisons finds.
     assert len(refusals) <= (2 if load.server == "virtuoso" else 0)
     assert all("does not compare" in refusal for refusal in refusals)

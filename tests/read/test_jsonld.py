@@ -146,7 +146,7 @@ def test_a_json_literal_is_left_alone(is_coerced):
 def test_an_undefined_key_beside_a_value_is_reported(context, value):
     graph = read(context, {EX + "p": value | {"unit": "kg"}})
     assert set(graph) == triples(":s :p 5 .")
-    assert "'unit'" in graph.warnings[0]
+    assert "'unit'" in graph.caveats[0].message
 
 
 def test_a_mend_sees_the_values_of_a_map_under_its_property():

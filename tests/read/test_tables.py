@@ -121,7 +121,7 @@ def test_what_cannot_be_read_names_its_place_and_its_cure(content, cause, settle
 
 def test_a_unit_and_a_missing_party_column_warn_once():
     (warning,) = evaluated(CLEAN.replace("500", "500 dpi").replace("Book,null", "Book,600 dpi")).warnings
-    assert "'Resolution'" in warning and "'dpi'" in warning
+    assert "resolution" in warning and "'dpi'" in warning
     assert "--column NAME=party" in evaluated(CLEAN.replace("Actor", "Person")).warnings[0]
 
 
@@ -131,7 +131,7 @@ def test_text_that_only_looks_like_an_operand_warns():
 
 
 def test_an_iri_in_another_case_warns():
-    assert "an IRI's case counts" in evaluated(CLEAN.replace("Bob", "ex:BOB")).warnings[0]
+    assert f"{EX}BOB, which is not the prohibited {EX}Bob" in evaluated(CLEAN.replace("Bob", "ex:BOB")).warnings[0]
 
 
 def test_a_short_name_that_could_mean_two_terms_is_an_error():

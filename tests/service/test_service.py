@@ -250,3 +250,24 @@ def test_data_of_format_1_still_opens_and_newer_data_is_refused(tmp_path):
             "deny",
         ]
         assert "newer" in detail(service.get("/monitors/newer/report"), 500)
+
+
+def test_a_monitor_whose_policy_would_now_be_refused_goes_on_with_a_warning(tmp_path):
+    shutil.copytree(ROOT / "tests" / "formats" / "1-misread" / "service", tmp_path / "data")
+    with servers.service(tmp_path) as service:
+        report = service.get("/monitors/refused/report").json()
+        assert report["events"] == 1 and report["caveats"][0]["code"] == "earlier-release"
+        policy = service.get("/monitors/refused").json()["policy"]
+        assert "odrl:onlyIf" in detail(service.put("/monitors/new", content=policy), 422)
+
+
+def test_profiles_come_from_the_command_line_alone_and_strict_from_either(tmp_path, write):
+    profile = write("profile.ttl", "odrl:permission oval:alias ex:may .")
+    body = {"policy": f"{PROLOGUE} ex:p ex:may [ odrl:action odrl:read ; ex:only 1 ] .", "request": READ}
+    with servers.service(tmp_path, "--profile", str(profile)) as service:
+        assert service.post("/decide", json=body).json()["decision"] == "permit"
+        assert "only" in detail(service.post("/decide", json=body | {"options": {"strict": True}}), 422)
+        assert "profiles" in detail(service.post("/decide", json=body | {"options": {"profiles": ["x"]}}), 422)
+    with servers.service(tmp_path, "--profile", str(profile), "--strict") as service:
+        assert "only" in detail(service.post("/decide", json=body), 422)
+        assert "only" in detail(service.put("/monitors/doubtful", content=body["policy"]), 422)

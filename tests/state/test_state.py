@@ -1,6 +1,7 @@
 """The state as RDF, on disk, and under concurrency."""
 
 import json
+import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
@@ -185,3 +186,19 @@ def test_a_state_and_a_folder_of_format_1_still_open():
         2,
         [EX + "reading"],
     )
+
+
+def test_what_was_stored_under_a_reading_that_has_been_corrected_still_opens(tmp_path):
+    stored = ROOT / "tests" / "formats" / "1-misread"
+    state = shutil.copy(stored / "state.ttl", tmp_path)
+    monitor = Monitor(stored / "policy.ttl", state=state, queries=stored / "compiled")
+    result = monitor.result()
+    assert (result.events, result.violation_count, result.to_dict()["edited_rules"]) == (4, 1, [EX + "printing"])
+    assert {"earlier-release", "stale-query"} <= {each.code for each in result.caveats}
+    assert not monitor.decide(Event(action="read", time="2026-07-01"))
+    assert not monitor.decide(Event(action="delete", time="2026-04-01"))
+    assert monitor.decide(Event(action="read", time="2026-04-01"), record=True)
+    resumed = Monitor(stored / "policy.ttl", state=state, queries=stored / "compiled")
+    assert not resumed.decide(Event(action="read", time="2026-04-02"))
+    with pytest.raises(StateError, match="change in the policy"):
+        Monitor(Document((stored / "policy.ttl").read_text().replace("06-30", "12-31")), state=state)

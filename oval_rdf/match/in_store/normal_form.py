@@ -8,6 +8,7 @@ from pyoxigraph import Literal, NamedNode
 from oval_rdf.match.embedded import EventStore
 from oval_rdf.match.in_store.asking import Asker
 from oval_rdf.match.program import Program
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record, Supplied, feature
 from oval_rdf.model.policy import ORDERINGS, SCOPES, Constraint, Scope
@@ -17,7 +18,7 @@ from oval_rdf.model.values import Value, number
 from oval_rdf.model.vocabulary import Slot
 from oval_rdf.read.events.adapters import FOREIGN_MARKS, STAND_INS
 from oval_rdf.read.events.statements import PROPERTIES
-from oval_rdf.read.events.values import reader_of, remarks_on
+from oval_rdf.read.events.values import reader_of
 from oval_rdf.read.syntax.graph import Term, value_in
 from oval_rdf.rewrite.conditions import ConditionWriter
 from oval_rdf.rewrite.logic import bracketed
@@ -40,7 +41,7 @@ class Inspector:
     def __init__(self, program: Program, asker: Asker) -> None:
         self._program = program
         self._asker = asker
-        self.warnings: dict[str, None] = {}
+        self.caveats: dict[Caveat, None] = {}  # without the store's name
 
     def _refuse_any(self, pattern: str, cause: str, *, showing: bool = True) -> None:
         """`showing`: the pattern binds ?found to what is wrong."""
@@ -93,12 +94,21 @@ class Inspector:
         for scope in SCOPES:
             terms = f"?event oval:{scope} ?found"
             self._refuse_any(f"{terms} FILTER (!isIRI(?found))", f"has an oval:{scope} that is not an IRI")
-            names = self._asker.found(terms if scope == "action" else f"{terms} {is_short}")
+            needs_all = scope == "action" or (scope == "asset" and self._program.vocabulary.origins)
+            names = self._asker.found(terms if needs_all else f"{terms} {is_short}")
             self._refuse_short_names(scope, [name.value for name in names])
         scoped = "|".join(f"oval:{scope}Features" for scope in SCOPES)
         statements = f"{{ ?event oval:action [] ; ?found [] }} UNION {{ ?event {scoped} [ ?found [] ] }}"
+        aliases = self._program.vocabulary.aliases
         predicates = [predicate.value for predicate in self._asker.found(statements)]
-        self._refuse_short_names("feature", [name for name in predicates if name.startswith(LOCAL)])
+        self._refuse_short_names(
+            "feature",
+            [
+                name
+                for name in predicates
+                if name.startswith(LOCAL) or aliases.get(name) in self._program.rules.left_operands
+            ],
+        )
         if unknown := [name for name in predicates if name.startswith(OVAL) and name not in _KNOWN]:
             raise self._not_normal(f"an event has {unknown[0]}, which is no property of events")
 
@@ -112,6 +122,7 @@ class Inspector:
     def supplied(self) -> Iterator[Supplied]:
         """Checks each feature that the policy reads, and gives the kinds of its values."""
         for left, constraints in self._program.vocabulary.constraints.items():
+            constraints = tuple(each for each in constraints if not each.source)
             scopes = dict.fromkeys([None, *(each.scope for each in constraints)])
             for scope in () if left in (COUNT, DATE_TIME) else scopes:
                 yield from self._feature(left, scope, constraints)
@@ -144,8 +155,8 @@ class Inspector:
         for term in self._asker.found(f"{sorted_out}\nFILTER (?kind IN ({kinds}))"):
             with suppress(ValueError):
                 value = stored_value(term)
-                read, remarks = reader_of(left, self._program.vocabulary).value(value)
-                self.warnings |= remarks_on(left, remarks)
+                read, caveats = reader_of(left, self._program.vocabulary).value(value)
+                self.caveats |= dict.fromkeys(caveats)
                 if read in ((value,), (Value("iri", value.data),)):
                     continue
             raise self._not_normal(f"an event has {term} as {left}, which stands for another value")

@@ -1,23 +1,24 @@
 """RDF statements, grouped by subject, to events in normal form."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from pyoxigraph import NamedNode
 
 from oval_rdf.model.batch import Batch
+from oval_rdf.model.caveats import Caveat, in_file
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature
 from oval_rdf.model.policy import Scope
-from oval_rdf.model.terms import DATE_TIME, ODRL, RDF
+from oval_rdf.model.terms import RDF
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.adapters import FOREIGN_MARKS, STAND_INS
 from oval_rdf.read.events.names import anonymous_record
 from oval_rdf.read.events.statements import PROPERTIES, Groups, Part, Says, feature_part, part_of
-from oval_rdf.read.events.values import reader_of, remarks_on
+from oval_rdf.read.events.values import reader_of
 from oval_rdf.read.syntax.graph import Graph, value_in
 
 _READS_ALL = Vocabulary()
@@ -51,39 +52,29 @@ def has_foreign_events(groups: Groups) -> bool:
 class Assembler:
     def __init__(self, groups: Groups, file_of: Callable[[str], str], vocabulary: Vocabulary) -> None:
         """`file_of` gives the name of the file that a subject came from."""
-        self._groups = groups
-        self._file = file_of
+        self.groups = groups
+        self.file_of = file_of
         self._vocabulary = vocabulary
         self._copies: Counter[str] = Counter()
-        self._warnings: dict[str, None] = {}
+        self._caveats: dict[Caveat, None] = {}
         self.used: set[str] = set()  # the subjects that are not events, but part of one
         self.others: Groups = {}  # the subjects that are not events
 
     def batch(self) -> Batch:
-        records, subjects = [], []
-        for subject, parts in self._groups.items():
+        records, subjects, files = [], [], {}
+        for subject, parts in self.groups.items():
             if _is_event(parts):
-                records.append(self.record(subject, parts))
+                records.append(record := self.record(subject, parts))
+                files[record.id] = self.file_of(subject)
             else:
                 self.others[subject] = parts
                 if subject[0] != "_" and all(p.says == Says.UNREAD or p.mark in FOREIGN_MARKS for p in parts):
                     continue
             subjects.append(subject)
-        return Batch(records, subjects, list(self._warnings))
+        return Batch(records, subjects, list(self._caveats), files=files)
 
-    def stray_warnings(self) -> list[str]:
-        """After `batch`, on what is no event but looks meant to count. An adapter's leavings would look so too."""
-        warnings = {}
-        for subject, parts in self.others.items():
-            said = {part.name for part in parts}
-            if {ODRL + "action", DATE_TIME} <= said:
-                raise InputError(f"{self._place(subject)} must give its action and time as oval:action and oval:time")
-            for name in sorted(said & self._vocabulary.constraints.keys()) if subject not in self.used else ():
-                warnings[name] = (
-                    f"the log states {name} of something that is not an event, which no rule reads there; "
-                    "keep an event's triples in one batch, and give facts on parties and assets with --knowledge"
-                )
-        return list(warnings.values())
+    def _warn(self, event: str, caveats: Iterable[Caveat]) -> None:
+        self._caveats.update(dict.fromkeys(in_file(self.file_of(event), caveats)))
 
     def record(self, subject: str, parts: list[Part]) -> Record:
         anonymous = subject[0] == "_"
@@ -100,39 +91,40 @@ class Assembler:
             if says < len(PROPERTIES):
                 if given[says] not in (None, holds):
                     both = " and ".join(map(format_instant if says == Says.TIME else str, sorted((given[says], holds))))
-                    raise InputError(f"{self._place(event)} has more than one oval:{PROPERTIES[says]}: {both}")
+                    raise InputError(f"{self.place(event)} has more than one oval:{PROPERTIES[says]}: {both}")
                 given[says] = holds
         if given[0] is None or given[1] is None:
-            raise IncompleteEventError(f"{self._place(event)} has no oval:{PROPERTIES[given.index(None)]}")
+            raise IncompleteEventError(f"{self.place(event)} has no oval:{PROPERTIES[given.index(None)]}")
         return given
 
     def _refuse_stand_ins(self, record: Record, parts: list[Part]) -> None:
         """Taken for a feature, an event's odrl:target would let it pass a prohibition on that target."""
         for part in parts:
             if (scope := STAND_INS.get(part.name)) and getattr(record, scope) is None:
-                place = self._place(record.id)
+                place = self.place(record.id)
                 raise IncompleteEventError(f"{place} has {part.name}, but no oval:{scope}; give it as that")
 
     def _features(self, event: str, scope: Scope | None, parts: list[Part], *, everything: bool) -> Iterator[Feature]:
         for part in parts:
             if not part.name and part.says not in (Says.MISUSE, Says.FAULT):
                 continue
-            if part.says == Says.UNREAD and everything:
+            if part.says == Says.UNREAD and everything and part.holds.value != _NIL:
                 part = feature_part(part.name, part.holds, _READS_ALL)
             match part.says:
                 case Says.FEATURE:
-                    self._warnings.update(remarks_on(part.name, part.remarks))
+                    if part.caveats:
+                        self._warn(event, part.caveats)
                     yield from (feature(scope, part.name, each.value) for each in part.holds) if scope else part.holds
                 case Says.NESTED:
                     yield from (feature(scope, part.name, each) for each in self._nested(event, part.name, part.holds))
                 case Says.SCOPED if scope is None:
                     yield from self._features(event, part.name, self._node(part.holds), everything=everything)  # type: ignore[arg-type]
                 case Says.MISUSE | Says.FAULT:
-                    raise InputError(f"{self._place(event)}: {part.holds}")
+                    raise InputError(f"{self.place(event)}: {part.holds}")
 
     def _node(self, node: str) -> list[Part]:
         self.used.add(node)
-        return self._groups.get(node, [])
+        return self.groups.get(node, [])
 
     def _nested(self, event: str, name: str, node: str) -> list[Value]:
         """The values of a feature that is an RDF list, or a node with an rdf:value."""
@@ -146,26 +138,27 @@ class Assembler:
             return [each for value in values for each in self._reread(event, name, value)]
         if name in self._vocabulary.constraints:
             cause = "is a blank node, but neither a list of values nor one with an rdf:value"
-            raise IncompleteEventError(f"{self._place(event)}: {name} {cause}")
+            raise IncompleteEventError(f"{self.place(event)}: {name} {cause}")
         if self._vocabulary.keep_all:
-            self._warnings[f"{name} is left out where it is a blank node that holds no plain value"] = None
+            cause = f"{name} is left out where it is a blank node that holds no plain value"
+            self._warn(event, [Caveat("no-effect", cause)])
         return []
 
     def _reread(self, event: str, name: str, value: Value) -> tuple[Value, ...]:
         try:
-            values, remarks = reader_of(name, self._vocabulary).value(value)
+            values, caveats = reader_of(name, self._vocabulary).value(value)
         except ValueError as error:
-            raise InputError(f"{self._place(event)}: {name}: {error}") from None
-        self._warnings.update(remarks_on(name, remarks))
+            raise InputError(f"{self.place(event)}: {name}: {error}") from None
+        self._warn(event, caveats)
         return values
 
-    def _place(self, subject: str) -> str:
+    def place(self, subject: str) -> str:
         if subject[0] != "_":
-            return f"{self._file(subject)}: the event {subject}"
-        own = [part for part in self._groups.get(subject, ()) if part.says < len(PROPERTIES)]
+            return f"{self.file_of(subject)}: the event {subject}"
+        own = [part for part in self.groups.get(subject, ()) if part.says < len(PROPERTIES)]
         shown = (format_instant(part.holds) if part.says == Says.TIME else part.holds for part in own)
         known = sorted(f"{PROPERTIES[part.says]} {value}" for part, value in zip(own, shown, strict=True))
-        return f"{self._file(subject)}: the event without an IRI" + (f" ({', '.join(known)})" if known else "")
+        return f"{self.file_of(subject)}: the event without an IRI" + (f" ({', '.join(known)})" if known else "")
 
 
 def _plain_values(parts: list[Part]) -> dict[str, list[Value]]:

@@ -3,10 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
 from oval_rdf.model.batch import Batch, by_column
+from oval_rdf.model.caveats import Caveat, gathered, in_file
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature, row_id
 from oval_rdf.model.options import ReadOptions
@@ -14,16 +16,17 @@ from oval_rdf.model.policy import SCOPES, Scope
 from oval_rdf.model.terms import LOCAL, OVAL
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary, fold
-from oval_rdf.read.events.adapters import adapt
-from oval_rdf.read.events.assembling import graph_batch
-from oval_rdf.read.events.names import anonymous_record, event_iri, named
+from oval_rdf.read.events.assembling import IncompleteEventError
+from oval_rdf.read.events.names import NOTHING, anonymous_record, event_iri, named, named_or_none
 from oval_rdf.read.events.objects import ObjectReader
-from oval_rdf.read.events.roles import Role, positions, role_of, unknown_action_warnings, unread_warnings
-from oval_rdf.read.events.spellings import event_time
+from oval_rdf.read.events.rdf_logs import rdf_batch
+from oval_rdf.read.events.roles import Role, positions, role_of, without_remark, zone_in_header, zone_position
 from oval_rdf.read.syntax.json_text import as_list, dumps, parse_json, scalar
 from oval_rdf.read.syntax.jsonld import read_json
+from oval_rdf.read.syntax.spellings import time_in_zone
 
-_LINKED_KEY = re.compile(f"@|oval:|{re.escape(OVAL)}")
+# Loggers have keys such as @timestamp and @version.
+_LINKED_KEY = re.compile(rf"@(?:context|id|type|graph|included|reverse|nest|value|list|set)\Z|oval:|{re.escape(OVAL)}")
 _GROUPS: dict[str, Scope | None] = {"features": None} | {f"{scope}features": scope for scope in SCOPES}
 
 
@@ -38,6 +41,8 @@ class _Keys(NamedTuple):
     properties: dict[str, list[str]]  # by time, action, party and asset
     features: list[tuple[str, Role]]
     groups: list[str]  # those that hold an object of features
+    time_zone: str  # that the time's key names
+    zone_key: str | None
 
 
 class PlainEvents:
@@ -48,14 +53,12 @@ class PlainEvents:
         self._copies: Counter[str] = Counter()
         self._values = ObjectReader(vocabulary)
         self._roles: dict[str, Role] = {}
-        self._actions: set[str] = set()
         self._named = cache(lambda slot, name: named(slot, name, vocabulary))
+        self._term = cache(lambda scope, name: named_or_none(scope, name, vocabulary))
         self._keys = cache(self._sorted_keys)
 
-    def warnings(self) -> list[str]:
-        name, roles, vocabulary = self._name, self._roles, self._vocabulary
-        unread = unread_warnings(name, roles.items(), vocabulary) if roles else ()
-        return [*unread, *unknown_action_warnings(name, sorted(self._actions), vocabulary), *self._values.warnings]
+    def caveats(self) -> list[Caveat]:
+        return in_file(self._name, self._values.caveats)
 
     def _sorted_keys(self, given: tuple[str, ...]) -> _Keys:
         keys = [key for key in given if fold(key) not in ("id", *_GROUPS)]
@@ -63,48 +66,51 @@ class PlainEvents:
         roles = [self._roles[key] for key in keys]
         properties = {name: [keys[at] for at in positions(name, keys, roles)] for name in ("time", *SCOPES)}
         features = [(key, role) for key, role in zip(keys, roles, strict=True) if role.name == "feature"]
-        return _Keys(properties, features, [key for key in given if fold(key) in _GROUPS])
+        groups, zone_at = [key for key in given if fold(key) in _GROUPS], zone_position(keys, self._options)
+        time_zone = max((self._roles[key].zone for key in properties["time"]), default="")
+        return _Keys(properties, features, groups, time_zone, None if zone_at is None else keys[zone_at])
 
     def record(self, event: dict[str, Any], place: str, default_time: int | None = None) -> Record:
         """Without an "id" it has no IRI yet."""
         try:
             keys = self._keys(tuple([key for key, value in event.items() if value is not None]))
-            time, action, party, asset = [_words(event, name, given) for name, given in keys.properties.items()]
-            instant = event_time(time, self._options) if time else default_time
-            if instant is None or not action:
+            time, verb, who, what = [_words(event, name, given) for name, given in keys.properties.items()]
+            zone = _words(event, "zone", [keys.zone_key]) if keys.zone_key else ""
+            zone = "" if zone.lower() in NOTHING else zone
+            has_time = time.lower() not in NOTHING
+            instant = time_in_zone(time, zone or keys.time_zone, self._options) if has_time else default_time
+            if instant is None or (action := self._term("action", verb)) is None:
                 raise ValueError(f"the event has no {'action' if instant is not None else 'time'}")
             features: list[Feature] = []
             for key, role in keys.features:
-                features += self._features(role.scope, role.feature, event[key])
+                features += self._features(role.scope, role.feature, event[key], role.zone or zone)
             for key in keys.groups:
-                features += self._grouped_features(key, event[key])
+                features += self._grouped_features(key, event[key], zone)
             name = "" if event.get("id") in (None, "") else event_iri(scalar(event["id"], "id"))
-            action = self._named("action", action)
-            party, asset = party and self._named("party", party), asset and self._named("asset", asset)
+            party, asset = self._term("party", who), self._term("asset", what)
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
-        self._actions.add(action)
-        return Record(instant, name, action, party or None, asset or None, tuple(features))
+        return Record(instant, name, action, party, asset, tuple(features))
 
     def named(self, record: Record) -> Record:
         return record if record.id else anonymous_record(record, self._copies, self._vocabulary)
 
-    def _grouped_features(self, key: str, group: Any) -> Iterator[Feature]:
+    def _grouped_features(self, key: str, group: Any, zone: str) -> Iterator[Feature]:
         if not isinstance(group, dict):
             raise ValueError(f"{key!r} must be an object")
         for name, values in group.items():
-            iri = self._named("feature", name)
+            iri = self._named("feature", without_remark(name) or name)
             if self._vocabulary.reads(iri) and not iri.startswith(OVAL):
-                yield from self._features(_GROUPS[fold(key)], iri, values)
+                yield from self._features(_GROUPS[fold(key)], iri, values, zone_in_header(name) or zone)
 
-    def _features(self, scope: Scope | None, iri: str, given: Any) -> list[Feature]:
+    def _features(self, scope: Scope | None, iri: str, given: Any, zone: str) -> list[Feature]:
+        if iri in self._vocabulary.constraints:
+            return self._values.features(scope, iri, given, zone)
         features = []
         for value in as_list(given):
             try:
-                features += self._values.features(scope, iri, value)
+                features += self._values.features(scope, iri, [value])
             except ValueError:
-                if iri in self._vocabulary.constraints:
-                    raise
                 features.append(feature(scope, iri, Value("text", dumps(value))))
         return features
 
@@ -118,14 +124,14 @@ def plain_batch(document: Any, name: str, vocabulary: Vocabulary, options: ReadO
     """`now` stands in for a missing time."""
     reader, events = PlainEvents(name, vocabulary, options), enumerate(as_list(document), 1)
     records = [reader.named(reader.record(event, f"{name}: event number {n}", now)) for n, event in events]
-    return Batch(records, [record.id for record in records if not record.anonymous], reader.warnings())
+    return Batch(records, [record.id for record in records if not record.anonymous], reader.caveats(), name)
 
 
 def read_json_lines(
     data: bytes, name: str, first_line: int, label: str, options: ReadOptions, vocabulary: Vocabulary
 ) -> Batch:
     plain = PlainEvents(name, vocabulary, options)
-    records, lines, warnings = list[Record](), list[int](), list[str]()
+    records, lines, caveats = list[Record](), list[int](), list[Caveat]()
     for at, line in enumerate(data.splitlines(), first_line):
         if not line.strip():
             continue
@@ -134,11 +140,12 @@ def read_json_lines(
             found = [plain.record(event, place) for event in as_list(document)]
         else:
             graph = read_json(document, place, options, f"{LOCAL}{label}:{at}")
-            adapt(graph, options)
-            batch = graph_batch(graph, vocabulary)
-            if not (found := list(batch.records)):
-                raise InputError(f"{place}: holds no event")
-            warnings += [warning.replace(place, name, 1) for warning in graph.warnings + batch.warnings]
+            try:
+                batch = rdf_batch([graph], vocabulary, options)
+            except IncompleteEventError as error:
+                raise InputError(str(error).replace("none of its triples is an event", "holds no event")) from None
+            found = list(batch.records)
+            caveats += [replace(each, cause=each.cause.replace(place, name, 1)) for each in batch.caveats]
         records += found
         lines += [at] * len(found)
 
@@ -148,4 +155,4 @@ def read_json_lines(
         return record._replace(id=iri, place=f"{name} line {line}")
 
     subjects = [record.id for record in records if record.id and not record.anonymous]
-    return Batch(by_column(records, placed), subjects, list(dict.fromkeys(warnings + plain.warnings())))
+    return Batch(by_column(records, placed), subjects, gathered(caveats + plain.caveats()), name)

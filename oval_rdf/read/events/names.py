@@ -1,14 +1,19 @@
 """The IRIs of events, and of the actions, parties, assets and features that they name."""
 
+import re
 from collections import Counter
 
 from pyoxigraph import NamedNode
 
 from oval_rdf.model.event import MINTED_EVENT, Record
+from oval_rdf.model.policy import Scope
 from oval_rdf.model.terms import digest, local_iri, spells_iri
 from oval_rdf.model.values import quoted
 from oval_rdf.model.vocabulary import Slot, Vocabulary
 from oval_rdf.read import limits
+
+NOTHING = frozenset({"", "null", "\\n", "n/a", "#n/a", "nan"})
+_BETWEEN_MEMBERS = re.compile("[|;,\n]")
 
 
 def refuse_too_long(text: str) -> None:
@@ -35,7 +40,25 @@ def named(slot: Slot, name: str, vocabulary: Vocabulary) -> str:
         return name
     if not name.strip():
         raise ValueError(f"the {slot} is empty")
-    return valid_iri(vocabulary.resolve(slot, name.strip()))
+    iri = vocabulary.resolve(slot, name.strip())
+    if slot != "feature" and iri not in vocabulary.terms.get(slot, ()):
+        _refuse_list(slot, name, vocabulary)
+    return valid_iri(iri)
+
+
+def _refuse_list(slot: Slot, name: str, vocabulary: Vocabulary) -> None:
+    """Taken for one name, `Book|Map` would pass a prohibition on the book."""
+    members = [each.strip(" \"'[]{}") for each in _BETWEEN_MEMBERS.split(name)]
+    for member in filter(None, members if members != [name.strip()] else ()):
+        if vocabulary.find(slot, member) in vocabulary.prohibited:
+            raise ValueError(f"the {slot} {name[:200]!r} is a list with {member!r} in it; give an event for each")
+
+
+def named_or_none(scope: Scope, name: str, vocabulary: Vocabulary) -> str | None:
+    """As `named`, for words that may say that there is none."""
+    if name.strip().lower() in NOTHING and vocabulary.find(scope, name.strip()) not in vocabulary.terms.get(scope, ()):
+        return None
+    return named(scope, name, vocabulary)
 
 
 def only_read(record: Record, vocabulary: Vocabulary) -> Record:

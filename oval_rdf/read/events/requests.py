@@ -8,25 +8,28 @@ from itertools import chain, product
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.batch import Batch
+from oval_rdf.model.caveats import Caveat, in_file
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import Condition, Constraint, Scope
-from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, OVAL, RDF, SOTW, XSD, iris
+from oval_rdf.model.profile import Profile
+from oval_rdf.model.terms import DATE_TIME, DCT, LOCAL, ODRL, OVAL, RDF, SOTW, XSD, local_name
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value, from_literal
-from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.model.vocabulary import Vocabulary, fold
 from oval_rdf.model.wording import condition_words
 from oval_rdf.read.events.assembling import graph_batch
 from oval_rdf.read.events.json_events import is_plain, plain_batch
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.events.names import named
-from oval_rdf.read.events.values import reader_of, remarks_on
+from oval_rdf.read.events.values import reader_of
+from oval_rdf.read.policy import dialects
+from oval_rdf.read.policy.account import Account
 from oval_rdf.read.policy.constraints import ConstraintReader, Sharing
-from oval_rdf.read.policy.dialects import repair_policies
 from oval_rdf.read.policy.documents import read_document
-from oval_rdf.read.policy.policies import read_policies
-from oval_rdf.read.policy.view import View, iri_of, policy_nodes
+from oval_rdf.read.policy.policies import PolicyReader
+from oval_rdf.read.policy.view import identifier, iri_of, items, policy_nodes
 from oval_rdf.read.syntax.graph import Graph, Node, Term, value_in
 from oval_rdf.read.syntax.json_text import as_list, parse_json
 from oval_rdf.read.syntax.sources import Source
@@ -40,8 +43,6 @@ _ASKED: dict[Scope, tuple[str, ...]] = {
     "asset": ("evaluatedTarget", "requestedTarget"),
 }
 _ON_EVALUATION = {SOTW + name for name in chain(*_ASKED.values(), ("requestParameter", "requestParameters", "context"))}
-_PARAMETERS = dict.fromkeys(iris(SOTW, "TemporalData CurrentXSDDateTime"), DATE_TIME)
-_PARAMETERS[SOTW + "Purpose"] = ODRL + "purpose"
 _LIKE_A_PART = re.compile(r"(?:action|party|assignee|actor|asset|target|resource|param\w*)s?\Z", re.IGNORECASE)
 _MOST_EVENTS = 1000
 _Stated = tuple[Scope | None, str, Value]  # a feature's scope, name and value
@@ -52,30 +53,31 @@ class Request:
     events: list[Record]  # an id may be empty, and a time NO_TIME
     id: str | None = None
     rules: list[str | None] = field(default_factory=list)  # for each event, the request's rule that asks for it
-    warnings: list[str] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
 
 
 def request_in(part: Source | Graph, vocabulary: Vocabulary, options: ReadOptions) -> Request:
-    if isinstance(part, Source) and part.syntax() in ("table", "jsonl"):
+    if isinstance(part, Source) and part.syntax() in ("table", "workbook", "jsonl"):
         return _asking_for(Log([part], options).whole(vocabulary), part.name)
     if isinstance(part, Source) and part.syntax() == "jsonld":
         document = parse_json(part.read(), part.name)
         if is_plain(document) and not any("permission" in each for each in as_list(document)):
             return _asking_for(plain_batch(document, part.name, vocabulary, options, NO_TIME), part.name)
     graph = part if isinstance(part, Graph) else read_document(part, options)
-    if policy_nodes(graph):
-        repair_policies(graph, options)
-    return _read_request(graph, vocabulary)
+    is_odrl = policy_nodes(graph) or not options.profile.aliases.keys().isdisjoint(graph.all_predicates())
+    if is_odrl and not graph.pairs(OVAL + "action"):
+        dialects.repair(graph, dialects.FOR_REQUESTS if not _evaluations(graph) else dialects.FINDING, options)
+    return _read_request(graph, vocabulary, options.profile)
 
 
 def _asking_for(batch: Batch, name: str) -> Request:
     events = sorted(batch.records, key=lambda record: record.id)
     if not 0 < len(events) <= _MOST_EVENTS:
         raise InputError(f"{name}: a request asks for 1 to {_MOST_EVENTS} events, not {len(events)}")
-    return Request(events, events[0].id if len(events) == 1 and not events[0].minted else None, warnings=batch.warnings)
+    return Request(events, events[0].id if len(events) == 1 and not events[0].minted else None, caveats=batch.caveats)
 
 
-def _read_request(graph: Graph, vocabulary: Vocabulary) -> Request:
+def _read_request(graph: Graph, vocabulary: Vocabulary, profile: Profile) -> Request:
     """Nothing in a request is knowledge: only what it asks for is taken from it."""
     is_event = graph.pairs(OVAL + "action") or graph.pairs(OVAL + "time")
     permissions = graph.pairs(ODRL + "permission")
@@ -85,10 +87,10 @@ def _read_request(graph: Graph, vocabulary: Vocabulary) -> Request:
         cause = "mixes several forms of request" if readers else "holds no request"
         raise graph.error(f"{cause}; give an oval: event, an odrl:Request or a sotw:EvaluationRequest")
     try:
-        request = readers[0](graph, vocabulary)
+        request = readers[0](graph, vocabulary, profile)
     except ValueError as error:
         raise graph.error(f"the request cannot be read: {error}") from None
-    request.warnings += graph.warnings
+    request.caveats += graph.caveats
     return request
 
 
@@ -97,14 +99,14 @@ def _evaluations(graph: Graph) -> set[Node]:
     return typed | {node for name in _ASKED["action"] for node, _ in graph.pairs(SOTW + name)}
 
 
-def _events(graph: Graph, vocabulary: Vocabulary) -> Request:
+def _events(graph: Graph, vocabulary: Vocabulary, _profile: Profile) -> Request:
     for node, _ in graph.pairs(OVAL + "action"):
         if not graph.objects(node, OVAL + "time"):
             graph.add(node, OVAL + "time", Literal(format_instant(NO_TIME)))
     return _asking_for(graph_batch(graph, vocabulary), graph.name)
 
 
-def _odrl_request(graph: Graph, vocabulary: Vocabulary) -> Request:
+def _odrl_request(graph: Graph, vocabulary: Vocabulary, profile: Profile) -> Request:
     for node, condition in graph.pairs(SOTW + "context"):
         graph.remove(node, SOTW + "context", condition)
         graph.add(node, ODRL + "constraint", condition)
@@ -112,7 +114,9 @@ def _odrl_request(graph: Graph, vocabulary: Vocabulary) -> Request:
         raise ValueError("it holds several policies")
     for node in {node for pair in graph.pairs(ODRL + "permission") for node in pair if not isinstance(node, Literal)}:
         _state_as_constraints(graph, node, vocabulary)
-    policy = read_policies([graph], asks=True).policies[0]
+    account = Account(graph, profile)
+    policy = PolicyReader(graph, account, profile).read(policy_nodes(graph), asks=True).policies[0]
+    account.settle(set())
     request = Request([], policy.id)
     for rule in policy.rules:
         if rule.role != "permission" or not rule.actions:
@@ -143,63 +147,77 @@ def _stated(condition: Condition) -> list[_Stated]:
     if not isinstance(condition, Constraint):
         if condition.operator in ("and", "andSequence"):
             return [each for operand in condition.operands for each in _stated(operand)]
-    elif condition.operator == "isAllOf" or (condition.operator in ("eq", "isA") and len(condition.operands) == 1):
+    elif not condition.test and (
+        condition.operator == "isAllOf" or (condition.operator in ("eq", "isA") and len(condition.operands) == 1)
+    ):
         return [(condition.scope, condition.left, operand) for operand in condition.operands]
     words = condition_words(condition)
     raise ValueError(f"'{words}' leaves a value open, but a request states its values, with odrl:eq")
 
 
-def _evaluation_request(graph: Graph, vocabulary: Vocabulary) -> Request:
+def _evaluation_request(graph: Graph, vocabulary: Vocabulary, profile: Profile) -> Request:
     node, *others = _evaluations(graph)
     if others:
         raise ValueError("it holds several sotw:EvaluationRequests")
     _state_as_constraints(graph, node, vocabulary)
-    view = View(graph)
     for predicate in sorted(set(graph.about(node)) - _ON_EVALUATION):
         is_misspelt = predicate.startswith((LOCAL, ODRL)) and _LIKE_A_PART.search(predicate)
         if is_misspelt or predicate.startswith((SOTW, OVAL)):
             known = ", ".join(f"sotw:{name}" for names in _ASKED.values() for name in names)
             raise ValueError(f"it has the unknown property {predicate}; it may have {known} and sotw:requestParameter")
-    asked = [_names(view, node, properties) for properties in _ASKED.values()]
+    asked = [_names(graph, node, properties) for properties in _ASKED.values()]
     if not asked[0]:
         raise ValueError("it has no sotw:evaluatedAction or sotw:requestedAction")
     if len(asked[0]) * len(asked[1]) * len(asked[2]) > _MOST_EVENTS:
         raise ValueError(f"it asks for more than the limit of {_MOST_EVENTS} combinations")
     parameters = graph.objects(node, SOTW + "requestParameter") + graph.objects(node, SOTW + "requestParameters")
-    stated = [each for parameter in parameters for each in _parameter(view, parameter, vocabulary)]
+    stated = [each for parameter in parameters for each in _parameter(graph, parameter, vocabulary, profile)]
     constraints = graph.objects(node, ODRL + "constraint") + graph.objects(node, SOTW + "context")
-    for condition in ConstraintReader(view, "the request", Sharing(1), on_duty=False).read(constraints):
+    account = Account(graph, profile)
+    part = account.open(node, "rule", f"{graph.name}: the request")
+    for condition in ConstraintReader(part, account, profile, Sharing(1), on_duty=False).read(constraints):
         stated += _stated(condition)
+    if all(name != DATE_TIME for _, name, _ in stated):
+        stated += [(None, DATE_TIME, value_in(each)) for each in graph.objects(node, DCT + "issued")]
     combinations = product(*(list[str | None](names) or [None] for names in asked))
-    return Request([_record(list(terms), stated, vocabulary, graph) for terms in combinations], view.identifier(node))
+    return Request([_record(list(terms), stated, vocabulary, graph) for terms in combinations], identifier(graph, node))
 
 
-def _names(view: View, node: Node, properties: tuple[str, ...]) -> list[str]:
+def _names(graph: Graph, node: Node, properties: tuple[str, ...]) -> list[str]:
     names = set()
-    for term in (term for name in properties for term in view.objects(node, SOTW + name)):
-        values = view.objects(term, RDF + "value") if isinstance(term, BlankNode) else [term]
-        if len(values) != 1 or (name := view.identifier(values[0])) is None:
+    for term in (term for name in properties for term in graph.objects(node, SOTW + name)):
+        values = graph.objects(term, RDF + "value") if isinstance(term, BlankNode) else [term]
+        if len(values) != 1 or (name := identifier(graph, values[0])) is None:
             raise ValueError("its action, party or target is a blank node")
         names.add(name)
     return sorted(names)
 
 
-def _parameter(view: View, parameter: Term, vocabulary: Vocabulary) -> Iterator[_Stated]:
-    kinds = [kind for kind in view.objects(parameter, RDF + "type") if kind.value in _PARAMETERS]
-    described = view.objects(parameter, SOTW + "describesFeature") or kinds
-    values = view.items(parameter, SOTW + "value", "a parameter") or view.items(parameter, RDF + "value", "a parameter")
+def _parameter(graph: Graph, parameter: Term, vocabulary: Vocabulary, profile: Profile) -> Iterator[_Stated]:
+    kinds = [each for each in graph.objects(parameter, RDF + "type") if _left_operand(each.value, vocabulary, profile)]
+    described = graph.objects(parameter, SOTW + "describesFeature") or kinds
+    values = items(graph, parameter, SOTW + "value") or items(graph, parameter, RDF + "value")
     if len(described) != 1 or isinstance(described[0], BlankNode) or not values:
         raise ValueError("a sotw:requestParameter needs one sotw:describesFeature, and a sotw:value")
     name = vocabulary.expand(described[0].value)
-    name = _PARAMETERS.get(name) or iri_of(Literal(name))
+    name = _left_operand(name, vocabulary, profile) or iri_of(Literal(name))
     measured = {c.left for each in vocabulary.constraints.values() for c in each if c.unit == name}
     if name not in vocabulary.constraints and len(measured) == 1:
-        view.warn("a parameter", f"describes the unit {name}; it is read as {min(measured)}, which has that unit")
+        graph.warn(f"a parameter describes the unit {name}; it is read as {min(measured)}, which has that unit")
         name = min(measured)
     for term in values:
         if isinstance(term, BlankNode):
             raise ValueError(f"the value of its parameter {name} is a blank node")
         yield None, name, value_in(term)
+
+
+def _left_operand(iri: str, vocabulary: Vocabulary, profile: Profile) -> str | None:
+    """That which one of sotw's features stands for: sotw:DeliveryChannel is odrl:deliveryChannel."""
+    if not iri.startswith(SOTW) or iri in vocabulary.constraints:
+        return None
+    name = fold(iri.removeprefix(SOTW)).removeprefix("current").removesuffix("data")
+    alike = (each for each in vocabulary.standard["feature"] if fold(local_name(each)) == name)
+    return profile.aliases.get(iri) or next(alike, None)
 
 
 def _record(terms: list[str | None], stated: list[_Stated], vocabulary: Vocabulary, graph: Graph) -> Record:
@@ -215,8 +233,8 @@ def _record(terms: list[str | None], stated: list[_Stated], vocabulary: Vocabula
             raise ValueError(f"{name} is not a feature")
         if name != DATE_TIME:
             left = named("feature", name, vocabulary)
-            values, remarks = reader_of(left, vocabulary).value(value)
+            values, caveats = reader_of(left, vocabulary).value(value)
             features += [feature(scope, left, each) for each in values]
-            graph.warnings += remarks_on(left, remarks)
+            graph.caveats += in_file(graph.name, caveats)
     action, party, asset = (term and named(scope, term, vocabulary) for scope, term in zip(_ASKED, terms, strict=True))
     return Record(min(times, default=NO_TIME), "", str(action), party, asset, tuple(features))

@@ -1,12 +1,12 @@
 """What a table's headers, or a plain JSON event's keys, stand for."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import SCOPES, Scope
-from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, ODRL, OVAL, local_name
+from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, OVAL, spells_iri
 from oval_rdf.model.vocabulary import Vocabulary, fold
 from oval_rdf.read.events.names import named
 from oval_rdf.resources import resource_table
@@ -17,9 +17,14 @@ _LIKELY = {name: role for role, names in _TABLE["likely"].items() for name in na
 _IRIS = {(ODRL + name): _SURE[name] for name in ("datetime", "action", "party", "assignee", "asset", "target")}
 _IRIS |= {OVAL + role: role for role in _TABLE["sure"]}
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
-_ZONE_IN_HEADER = re.compile(
-    r"[(\[]((?:UTC|GMT)? ?[+-]\d[\d:]*|(?!GMT)[A-Z]{1,3}T|[A-Z][a-z]+/[A-Z]\w+|[Ll]ocal.*)[)\]]$"
+_REMARK = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_ZONE_WORDS = re.compile(
+    r"(?<![a-z])(?:local|eastern|central|mountain|pacific|atlantic|summer|standard|daylight|[ecmp][sd]t|[cew]es?t"
+    r"|[bijk]st|ae[sd]t|nz[sd]t|msk|sgt|hkt)(?![a-z])|(?:utc|gmt) ?[+-]\d[\d:]*",
+    re.IGNORECASE,
 )
+_LIKE_A_ZONE = re.compile(r"\A[A-Z]|\A ?[+-]\d|(?i:time|zone|zeit)")
+_NO_ZONE = re.compile(r"(?i:iso|rfc|unix|epoch|posix|start|end|begin|created|date|yy|dd|mm|hh|[mnµu]?s\b|sec|milli)")
 IGNORED = "-"
 
 
@@ -28,6 +33,7 @@ class Role(NamedTuple):
     feature: str = ""
     scope: Scope | None = None
     is_sure: bool = True
+    zone: str = ""  # of the times under it
 
 
 def _component(name: str, vocabulary: Vocabulary) -> str | None:
@@ -47,11 +53,12 @@ def role_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Role:
     """Raises ValueError if several of the policy's terms could be meant."""
     name = " ".join(header.split())
     chosen = next((iri for given, iri in options.columns.items() if fold(given) == fold(name)), None)
-    name = chosen or (_UNIT.sub("", name) if ":" not in name or zone_in_header(name) else name)
+    zone = zone_in_header(name)
+    name = chosen or without_remark(name)
     if name in ("", IGNORED):
         return Role("ignored")
     if role := _component(name, vocabulary) or (chosen == "time" and "time"):
-        return Role(role)
+        return Role(role, zone=zone)
     first, _, rest = name.partition(" ")
     scope = next((each for each in SCOPES if rest and each == _component(first, vocabulary)), None)
     try:
@@ -63,12 +70,12 @@ def role_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Role:
     except ValueError as error:
         raise ValueError(f"{error}, or settle it with --column '{header.strip()}=IRI'") from None
     if feature in (None, DATE_TIME) and not scope and fold(name) in _LIKELY:
-        return Role(_LIKELY[fold(name)], is_sure=bool(chosen))
+        return Role(_LIKELY[fold(name)], is_sure=bool(chosen), zone=zone)
     if feature is None and vocabulary.keep_all:
         feature = named("feature", name, vocabulary)
     if feature is None or feature in (COUNT, DATE_TIME) or feature.startswith(OVAL):
         return Role("ignored")
-    return Role("feature", feature, scope)
+    return Role("feature", feature, scope, zone=zone)
 
 
 def positions(wanted: str, headers: Sequence[str], roles: Sequence[Role]) -> list[int]:
@@ -86,26 +93,21 @@ def positions(wanted: str, headers: Sequence[str], roles: Sequence[Role]) -> lis
 
 
 def zone_in_header(header: str) -> str:
-    found = _ZONE_IN_HEADER.search(header)
-    return found[1] if found else ""
+    """What may name a zone. If it names none that is sure, reading a time under it is an error."""
+    remark = found[1].strip() if (found := _REMARK.search(header)) else ""
+    if remark.upper().removesuffix(" TIME") in ("UTC", "GMT", "Z"):
+        return "UTC"
+    if _ZONE_WORDS.search(remark) or (_LIKE_A_ZONE.search(remark) and not _NO_ZONE.match(remark)):
+        return remark
+    words = None if spells_iri(header) else _ZONE_WORDS.search(header)
+    return words[0] if words else ""
+
+
+def without_remark(header: str) -> str:
+    """`Size (GB)` is `Size`. An IRI may have brackets of its own."""
+    return header if spells_iri(header) else _UNIT.sub("", header)
 
 
 def zone_position(headers: Sequence[str], options: ReadOptions) -> int | None:
     zones = {"timezone", "tz", "utcoffset"} - set(map(fold, options.columns))
     return next((n for n, header in enumerate(headers) if fold(header) in zones), None)
-
-
-def unread_warnings(name: str, roles: Collection[tuple[str, Role]], vocabulary: Vocabulary) -> Iterable[str]:
-    """Without its party or asset, an event would pass a prohibition that names one. The roles come with headers."""
-    spare = ", ".join(repr(header) for header, role in roles if role.name == "ignored" and header)
-    for scope in ("party", "asset"):
-        if vocabulary.terms.get(scope) and all(role.name != scope for _, role in roles):
-            advice = f"; if it is one of {spare[:200]}, give --column NAME={scope}" if spare else ""
-            yield f"{name}: nothing in it gives the {scope}, which rules name{advice}"
-
-
-def unknown_action_warnings(name: str, actions: Iterable[str], vocabulary: Vocabulary) -> Iterable[str]:
-    for iri in actions:
-        if iri.startswith(LOCAL) and iri not in vocabulary.terms.get("action", (iri,)):
-            action = local_name(iri)
-            yield f"{name}: the action {action!r} is neither the policy's nor ODRL's; no rule that names one fits"

@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import Any
 
 from oval_rdf.model.batch import Batch, Column, Columns
+from oval_rdf.model.caveats import Caveat, in_file
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature, row_id
 from oval_rdf.model.options import ReadOptions, Spelling
@@ -16,10 +17,11 @@ from oval_rdf.model.policy import SCOPES, Scope
 from oval_rdf.model.times import parse_instants
 from oval_rdf.model.vocabulary import Vocabulary, fold
 from oval_rdf.read.events import roles
-from oval_rdf.read.events.names import named
-from oval_rdf.read.events.spellings import looks_like_time, time_in_zone
-from oval_rdf.read.events.values import NOTHING, reader_of
+from oval_rdf.read.events.names import NOTHING, named_or_none
+from oval_rdf.read.events.values import reader_of
 from oval_rdf.read.syntax.rows import lenient_rows, numbered_rows
+from oval_rdf.read.syntax.sources import line_count
+from oval_rdf.read.syntax.spellings import looks_like_time, time_in_zone
 
 _ROWS_AT_ONCE = 500  # their cells stay in the processor's cache, and are not kept
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -45,21 +47,21 @@ class RowReader:
             cause = "the policy reads the only column that could be the time"
             raise ValueError(f"{cause}; settle it with --column NAME=time")
         self._spelling = Spelling(options.date_order, options.decimal_mark, doubts_point=layout.separator == ";")
-        self._zone = max(roles.zone_in_header(headers[at]) for at in self._where["time"])
+        self._zone = max(columns[at].zone for at in self._where["time"])
         self._zone_at = roles.zone_position(headers, options)
         self._faults: dict[int, str] = {}  # by line
-        self._warnings = list(roles.unread_warnings(layout.name, list(zip(headers, columns, strict=True)), vocabulary))
+        self._caveats: list[Caveat] = []
+        self._timed_features = [at for at, each in enumerate(columns) if vocabulary.has_times(each.feature)]
         for name in options.columns:
             if fold(name) not in map(fold, headers):
-                self._warn(f"has no column {name!r}, which --column names")
-
-    def _warn(self, cause: str) -> None:
-        self._warnings.append(f"{self._layout.name}: {cause}")
+                self._caveats.append(Caveat("no-effect", f"has no column {name!r}, which --column names"))
 
     def read(self, text: str, first_line: int, label: str) -> Batch:
         """`text` holds whole rows."""
         layout = self._layout
         rows, readers = numbered_rows(text, layout.separator, layout.name, first_line), list(self._readers())
+        if '"' in text and len(rows) < line_count(text):
+            self._look_for_swallowed_rows(rows.values())
         cells: dict[int, dict[str, list[int]]] = {at: defaultdict(list) for at, _, _ in readers}  # with their events
         lines, times, waiting = list[int](), list[int](), iter(rows.items())
         while some := dict(islice(waiting, _ROWS_AT_ONCE)):
@@ -91,11 +93,31 @@ class RowReader:
         def record(index: int) -> Record:
             row = self._split(rows[line := lines[index]]) + [""] * len(by_header)
             action, party, asset = [None if at is None else next(iter(meanings[at][row[at]]), None) for at in term_at]
-            features = tuple(chain.from_iterable([meanings[at][row[at]] for at in feature_at]))
+            zoned = self._with_zones(row)
+            features = tuple(chain.from_iterable([meanings[at][zoned[at]] for at in feature_at]))
             name = row_id("\x1f".join([row[at] for at in by_header]), label, line)
             return Record(times[index], name, str(action), party, asset, features, f"{layout.name} line {line}")
 
-        return Batch(Columns(times, dict(by_aspect), record), warnings=list(dict.fromkeys(self._warnings)))
+        caveats = in_file(layout.name, dict.fromkeys(self._caveats))
+        return Batch(Columns(times, dict(by_aspect), record), caveats=caveats, file=layout.name)
+
+    def _look_for_swallowed_rows(self, rows: Iterable[str | list[str]]) -> None:
+        """Two stray quotation marks make the rows between them one cell, and leave the table well-formed."""
+        separator, at = self._layout.separator, self._where["time"][0]
+        for row in map(self._split, rows):
+            for line in (line for cell in row for line in cell.splitlines()[1:]):
+                if len(cells := line.split(separator)) > max(at, 1) and looks_like_time(cells[at].strip()):
+                    cause = f"a quoted cell holds what looks like a row, {line[:80]!r}; is a quotation mark astray?"
+                    self._caveats.append(Caveat("passed-over", cause))
+                    break
+
+    def _with_zones(self, row: list[str]) -> list[str]:
+        """A feature's time is in its row's zone too, so that is put into its cell."""
+        if self._zone_at is None or not self._timed_features:
+            return row
+        zone = row[self._zone_at].strip()
+        zone = "" if zone.lower() in NOTHING else zone
+        return [f"{cell}\0{zone}" if at in self._timed_features else cell for at, cell in enumerate(row)]
 
     def _split(self, row: str | list[str]) -> list[str]:
         return row.split(self._layout.separator) if isinstance(row, str) else row
@@ -123,7 +145,7 @@ class RowReader:
             try:
                 if time is not None or not self._is_filler(row):
                     times[line] = self._time(row := self._fitted(row)) if time is None else time
-                    cells += (*row, "\n")
+                    cells += (*self._with_zones(row), "\n")
             except ValueError as error:
                 self._faults[line] = str(error)
         return times, list(times.values()), cells
@@ -142,7 +164,8 @@ class RowReader:
         if any(cell.strip() for cell in row[width:]):
             raise ValueError(f"the row has {len(row)} cells, but the header has {width}; is a separator not quoted?")
         if any(column.name != "ignored" for column in self._layout.columns[len(row) :]):
-            self._warn("some rows have fewer cells than the header; the rest count as empty")
+            cause = "some rows have fewer cells than the header; the rest count as empty"
+            self._caveats.append(Caveat("doubtful-reading", cause))
         return (row + [""] * width)[:width]
 
     def _is_filler(self, row: list[str]) -> bool:
@@ -160,21 +183,19 @@ class RowReader:
         return time_in_zone(_decoded(stamp), self._zone if zone.lower() in NOTHING else zone, self._layout.options)
 
     def _terms(self, scope: Scope, cell: str) -> list[str]:
-        if cell.strip().lower() in NOTHING:
-            if scope == "action":
-                raise ValueError("the row has no action")
-            return []
-        iri = named(scope, cell, self._vocabulary)
-        if scope == "action":
-            self._warnings += roles.unknown_action_warnings(self._layout.name, [iri], self._vocabulary)
-        if meant := self._vocabulary.in_other_case(scope, iri):
-            self._warn(f"{iri} is not the policy's {meant}: an IRI's case counts")
-        return [iri]
+        iri = named_or_none(scope, cell, self._vocabulary)
+        if iri is None and scope == "action":
+            raise ValueError("the row has no action")
+        return [iri] if iri else []
 
     def _features(self, at: int, cell: str) -> list[Feature]:
-        layout, column = self._layout, self._layout.columns[at]
-        values, remarks = reader_of(column.feature, self._vocabulary, self._spelling).cell(cell)
-        self._warnings += [f"{layout.name}: the column {layout.headers[at]!r} {remark}" for remark in remarks]
+        column, spelling, zone = self._layout.columns[at], self._spelling, ""
+        if self._zone_at is not None and at in self._timed_features:
+            cell, _, zone = cell.rpartition("\0")
+        if column.zone or zone:
+            spelling = spelling._replace(zone=column.zone or zone)
+        values, caveats = reader_of(column.feature, self._vocabulary, spelling).cell(cell)
+        self._caveats += caveats
         return [feature(column.scope, column.feature, value) for value in values]
 
 

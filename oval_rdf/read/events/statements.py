@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import feature
 from oval_rdf.model.policy import SCOPES, Scope
 from oval_rdf.model.terms import LOCAL, OVAL, RDF, local_name
 from oval_rdf.model.times import parse_time
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
-from oval_rdf.read.events.names import named, refuse_too_long
+from oval_rdf.read.events.names import named, named_or_none, refuse_too_long
 from oval_rdf.read.events.values import Reading, reader_of
 from oval_rdf.read.syntax.graph import Term, value_in
 
@@ -37,7 +38,7 @@ class Part(NamedTuple):
     holds: Any = None
     name: str = ""  # the feature's IRI, or the scope of SCOPED
     mark: str = ""  # the property or, of rdf:type, the class: it may show that an adapter is needed
-    remarks: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
 Groups = dict[str, list[Part]]  # by subject: an IRI, or "_:" and a label
@@ -69,9 +70,11 @@ def _own_part(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
         if isinstance(term, BlankNode):
             raise ValueError("it is a blank node, which no rule can name")
         refuse_too_long(term.value)
-        is_iri = isinstance(term, NamedNode) and not term.value.startswith(LOCAL)
-        is_final = is_iri and term.value not in vocabulary.actions_for
-        return Part(says, term.value if is_final else named(scope, term.value, vocabulary))
+        if isinstance(term, NamedNode) and not term.value.startswith(LOCAL):
+            return Part(says, vocabulary.meant(scope, term.value))
+        is_words = isinstance(term, Literal) and scope != "action"
+        iri = (named_or_none if is_words else named)(scope, term.value, vocabulary)
+        return Part(says, iri) if iri else Part(Says.DECLARED)
     if predicate in _SCOPED:
         if isinstance(term, Literal):
             raise ValueError("it must be a node that holds features")
@@ -83,7 +86,9 @@ def feature_part(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
     mark = term.value if predicate == RDF + "type" else predicate
     try:
         name = named("feature", predicate, vocabulary) if predicate.startswith(LOCAL) else predicate
-        if not vocabulary.reads(name) or term.value == RDF + "nil":
+        if vocabulary.aliases.get(name) in vocabulary.constraints:
+            name = vocabulary.aliases[name]
+        if not vocabulary.reads(name) or (term.value == RDF + "nil" and name not in vocabulary.constraints):
             return Part(Says.UNREAD, term, name, mark)
         if isinstance(term, BlankNode):
             return Part(Says.NESTED, value_in(term).data, name, mark)
@@ -92,4 +97,4 @@ def feature_part(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
         if predicate in vocabulary.constraints or predicate.startswith(LOCAL):
             return Part(Says.FAULT, f"{predicate}: {error}", mark=mark)
         name, reading = predicate, Reading((Value("text", term.value),))
-    return Part(Says.FEATURE, [feature(None, name, value) for value in reading.values], name, mark, reading.remarks)
+    return Part(Says.FEATURE, [feature(None, name, value) for value in reading.values], name, mark, reading.caveats)

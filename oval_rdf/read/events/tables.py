@@ -8,18 +8,23 @@ from functools import partial
 from itertools import chain
 
 from oval_rdf.model.batch import Batch
+from oval_rdf.model.caveats import Caveat, empty_file
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.roles import role_of
 from oval_rdf.read.events.rows import Layout, RowReader
-from oval_rdf.read.events.spellings import order_shown_by
 from oval_rdf.read.syntax.rows import lenient_rows, lines_in, rows_of, whole_rows
 from oval_rdf.read.syntax.sources import Source, line_count
+from oval_rdf.read.syntax.spellings import order_shown_by
 
 _HEADER_LINES = 50
 _MOST_COLUMNS = 10_000
 _SEPARATORS = ",;\t|"
+
+
+class NoHeaderError(InputError):
+    pass
 
 
 def table_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, size: int) -> Iterator["partial[Batch]"]:
@@ -49,6 +54,24 @@ def table_chunks(source: Source, vocabulary: Vocabulary, options: ReadOptions, s
             line += line_count(text)
     if pending:
         yield partial(_read_rows, layout, source.label, pending, line)
+
+
+def workbook_batches(workbook: Source, vocabulary: Vocabulary, options: ReadOptions) -> Iterator[Batch]:
+    """Each sheet that has a header is a table. The others are reported, unless all are so."""
+    from oval_rdf.read.syntax.workbooks import sheets_of
+
+    sheets, lacking = list(sheets_of(workbook, options.decimal_mark)), []
+    for sheet in sheets:
+        try:
+            yield from (read(vocabulary) for read in table_chunks(sheet, vocabulary, options, 10_000))
+        except NoHeaderError as error:
+            lacking.append(error)
+            cause = f"{sheet.name}: is passed over, since it has no header that names the time and the action"
+            yield Batch([], caveats=[Caveat("passed-over", cause)])
+    if len(lacking) == len(sheets):
+        if sheets:
+            raise lacking[0]
+        yield Batch([], caveats=[empty_file(workbook.name)])
 
 
 def _read_rows(layout: Layout, label: str, text: str, line: int, vocabulary: Vocabulary) -> Batch:
@@ -88,7 +111,7 @@ def find_layout(lines: list[str], name: str, vocabulary: Vocabulary, options: Re
                 raise InputError(f"{name} line {start + 1}: {error}") from None
             best = max(best, (len(roles - {"ignored"}), -start, roles), key=lambda each: each[:2])
     lacking = " or the ".join(role for role in ("time", "action") if role not in best[2])
-    raise InputError(
+    raise NoHeaderError(
         f"{name} line {max(1 - best[1], 1)}: is not RDF, and as a table it has no header that names the {lacking}; "
         "--column NAME=time and --column NAME=action say which columns those are"
     )

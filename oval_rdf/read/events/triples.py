@@ -12,6 +12,7 @@ from oval_rdf.model.times import parse_instants
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.adapters import FOREIGN_MARKS, STAND_INS
 from oval_rdf.read.events.assembling import Assembler, IncompleteEventError, has_foreign_events
+from oval_rdf.read.events.leftovers import OF_THE_WHOLE, account_for_others
 from oval_rdf.read.events.statements import PROPERTIES, Groups, Part, Says, part_of
 from oval_rdf.read.syntax.lines import Lines, predicate_and_object, read_lines
 
@@ -49,20 +50,22 @@ class Triples:
     def batch(self) -> Batch:
         """Raises IncompleteEventError if the lines cannot be understood without the rest of the log."""
         if (columns := self._columns()) is not None:
-            return Batch(columns, self.subjects)
+            return Batch(columns, self.subjects, file=self._name)
         assembler = Assembler(groups := self.add_to({}), lambda _: self._name, self._vocabulary)
         batch = assembler.batch()
         if not batch.records or has_foreign_events(assembler.others) or not assembler.used <= groups.keys():
             raise IncompleteEventError(f"{self._name}: its events are scattered")
-        subjects = list(assembler.used.union(batch.subjects))
-        return Batch(batch.records, subjects, batch.warnings + assembler.stray_warnings())
+        caveats = account_for_others(assembler, self._vocabulary)
+        if any(each.code in OF_THE_WHOLE for each in caveats):
+            raise IncompleteEventError(f"{self._name}: some of its records may be part of others")
+        return Batch(batch.records, list(assembler.used.union(batch.subjects)), batch.caveats + caveats, self._name)
 
     def _columns(self) -> Columns | None:
         """None unless every subject is an event with nothing nested, doubled, missing or doubtful."""
         said, subjects = self._lines.said, self.subjects
         by_aspect: dict[str, Column] = {scope: [] for scope in SCOPES}
         for each, part in self._parts.items():
-            if part.remarks or part.mark in _SUSPECT or isinstance(part.holds, BlankNode):
+            if part.caveats or part.mark in _SUSPECT or isinstance(part.holds, BlankNode):
                 return None
             if Says.ACTION <= part.says <= Says.ASSET:
                 by_aspect[PROPERTIES[part.says]].append((part.holds, said[each]))

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 from pyoxigraph import Literal, NamedNode
 
+from oval_rdf.model.caveats import Caveat, Code
 from oval_rdf.model.errors import AmbiguousError
 from oval_rdf.model.options import Spelling
 from oval_rdf.model.terms import local_name, spells_iri
 from oval_rdf.model.times import format_instant
-from oval_rdf.model.values import CLOCK, SHORT_NUMBER, TYPED, Value, from_literal, from_text, number
+from oval_rdf.model.values import CLOCK, EMPTY_SET, SHORT_NUMBER, TYPED, Value, from_literal, from_text, number
 from oval_rdf.model.vocabulary import Vocabulary, by_short_name, fold, only_one
-from oval_rdf.read.events.names import refuse_too_long, valid_iri
-from oval_rdf.read.events.spellings import spelled_number, spelled_time
+from oval_rdf.read.events.names import NOTHING, refuse_too_long, valid_iri
+from oval_rdf.read.syntax.spellings import in_zone, spelled_number, spelled_time
 
-NOTHING = frozenset({"", "null", "\\n", "n/a", "#n/a", "nan"})
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _NO_AMOUNT = frozenset({"-", "na", "none", "nil"})
 _BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True)
@@ -29,6 +29,7 @@ _WITH_UNIT = re.compile(
     r"(?:(?P<before>[$€£¥]|[A-Z]{3} ) ?)?(?P<amount>[+\-\u2212]?[\d.,' \u00a0\u202f]*\d) ?"
     r"(?P<after>[^\W\d_][\w/²³ ]*|[%$€£¥°].{0,2})?"
 )
+_MAYBE_ONE_NUMBER = re.compile(r"[+-]?(?:\d[\d.]*,\d+|\d{1,3}(?:,\d{3})+(?:\.\d+)?)", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#(?:VALUE!|REF!|DIV/0!|NUM!|NULL!|NAME\?|#{2,})|Err:\d{3}")
 _NEARLY_A_NUMBER = re.compile(r"[A-Za-z.~<>=' ]{1,8}\d[\d.,]*[A-Za-z ]{0,8}")
 _EXAMPLES = {"boolean": "true", "duration": "PT90M", "number": "1234.5", "time": "2026-03-01T12:00:00Z"}
@@ -38,11 +39,7 @@ _LONGEST_SPELLING = 1000  # longer words spell no number, time or name
 
 class Reading(NamedTuple):
     values: tuple[Value, ...]
-    remarks: tuple[str, ...] = ()  # what to warn of, each to follow the name of the column or feature
-
-
-def remarks_on(feature: str, remarks: tuple[str, ...]) -> dict[str, None]:
-    return {f"an event's {feature} {remark}": None for remark in remarks}
+    caveats: tuple[Caveat, ...] = ()  # without their file
 
 
 def reader_of(feature: str, vocabulary: Vocabulary, spelling: Spelling | None = None) -> "ValueReader":
@@ -67,7 +64,8 @@ class ValueReader:
         self._only_amounts = bool(operands) and all(operand.kind not in ("text", "iri") for operand in operands)
         has_plain_points = not spelling.doubts_point and spelling.decimal_mark != ","
         self._only_plain_numbers = self._only_amounts and self._kinds == {"number"} and has_plain_points
-        self._takes_sets = self._only_amounts or any(each.operator in _SET_OPERATORS for each in constraints)
+        self._has_set_operator = any(each.operator in _SET_OPERATORS for each in constraints)
+        self._takes_sets = self._only_amounts or self._has_set_operator
         self._texts = {operand.data for operand in operands if operand.kind == "text"}
         self._lookalikes = {fold(text): text for text in sorted(self._texts)}
         self._versions: dict[object, set[str]] = {}  # texts that a rule asks for exactly, by the number that they spell
@@ -90,12 +88,21 @@ class ValueReader:
         if isinstance(term, Literal):
             return self.literal(term.value, term.datatype.value)
         refuse_too_long(term.value)
-        return Reading((Value("iri", term.value),))
+        return self.iri(term.value)
+
+    def iri(self, iri: str) -> Reading:
+        meant = self._vocabulary.aliases.get(iri)
+        return Reading((Value("iri", meant if meant in self._iris and iri not in self._iris else iri),))
+
+    def _remarked(self, value: Value, code: Code, remark: str) -> Reading:
+        return Reading((value,), (Caveat(code, f"an event's {self._feature} {remark}"),))
 
     def literal(self, lexical: str, datatype: str | None) -> Reading:
         return Reading((from_literal(lexical, datatype),)) if datatype in TYPED else self.text(lexical)
 
     def value(self, given: Value) -> Reading:
+        if given.kind == "iri":
+            return self.iri(given.data)
         return self.text(given.data) if given.kind == "text" else Reading((given,))
 
     def text(self, words: str) -> Reading:
@@ -122,12 +129,14 @@ class ValueReader:
         if words not in self._texts:
             if words.lower() in NOTHING or (self._only_amounts and words.lower() in _NO_AMOUNT):
                 return Reading(())
+            if self._kinds and words in ("[]", "()", "{}"):
+                return Reading((EMPTY_SET,))
             if self._kinds and _SPREADSHEET_ERROR.fullmatch(words):
                 raise ValueError(f"{words!r} is a spreadsheet's error, not a value; correct the cell or empty it")
             if (members := self._members(words)) is not None:
                 readings = [self.cell(member) for member in dict.fromkeys(members)]
                 values = tuple(value for each in readings for value in each.values)
-                return Reading(values, tuple(remark for each in readings for remark in each.remarks))
+                return Reading(values, tuple(caveat for each in readings for caveat in each.caveats))
         if not self._kinds:
             return Reading((_by_its_look(words),))
         for case in self._cases if len(words) <= _LONGEST_SPELLING else ():
@@ -147,12 +156,24 @@ class ValueReader:
             return None
         if (self._takes_sets or self._kinds == {"iri"}) and words[0] + words[-1] in ("[]", "{}"):
             return [member.strip().strip("\"'[]{}") for member in words[1:-1].split(",")]
-        # A comma may be part of a number or a date.
-        members = re.split("[|;]" if self._kinds & {"number", "time"} else "[|;,]", words)
+        members = re.split("[|;,]" if self._are_commas_between(words) else "[|;]", words)
         if len(members) == 1:
             return None
         names_several = self._kinds == {"iri"} and not self._as_iri(words) and any(map(self._as_iri, members))
         return members if self._takes_sets or names_several else None
+
+    def _are_commas_between(self, words: str) -> bool:
+        """Rather than within a number or a date."""
+        if "number" not in self._kinds or "time" in self._kinds:
+            return "time" not in self._kinds
+        if not self._has_set_operator or "," not in words or re.search("[|;]", words):
+            return False
+        if not _MAYBE_ONE_NUMBER.fullmatch(words):
+            return True
+        if self._spelling.decimal_mark != "," and (not self._spelling.decimal_mark or re.search(r",\d{3}\b", words)):
+            advice = "write several as 1|2, or settle it with --decimal-mark"
+            raise AmbiguousError(f"{words[:200]!r} could be one number or several; {advice}")
+        return self._spelling.decimal_mark != "," or words.count(",") > 1
 
     def _as_boolean(self, words: str) -> Reading | None:
         if words.lower() not in _BOOLEANS or ("number" in self._kinds and words.isdigit()):
@@ -161,11 +182,15 @@ class ValueReader:
 
     def _as_time(self, words: str) -> Reading | None:
         instant = spelled_time(words, self._spelling.date_order)
-        return None if instant is None else Reading((Value("time", instant),))
+        return None if instant is None else Reading((Value("time", in_zone(instant, words, self._spelling.zone)),))
 
     def _as_time_of_day(self, words: str) -> Reading | None:
         """As hh:mm:ss in UTC, which is in order as text."""
         instant = spelled_time(f"1970/01/02 {words}", None) if re.match(r"\d\d?:\d\d", words) else None
+        if instant is not None and self._spelling.zone:
+            if "/" in self._spelling.zone:
+                raise AmbiguousError(f"a time of day in {self._spelling.zone} has no sure offset; write it")
+            instant = in_zone(instant, words, self._spelling.zone)
         return None if instant is None else Reading((Value("text", format_instant(instant)[11:-1]),))
 
     def _as_iri(self, words: str) -> Reading | None:
@@ -173,6 +198,7 @@ class ValueReader:
         if (words := words.strip()) in self._texts:
             return None
         iri: str | None = self._vocabulary.expand(words)
+        iri = self.iri(str(iri)).values[0].data
         if iri not in self._iris:
             iri = only_one(words, self._iris_by_name.get(fold(words), ()), local_name(self._feature))
         return Reading((Value("iri", iri),)) if iri else None
@@ -201,7 +227,7 @@ class ValueReader:
             return None
         unit = (found["before"] or found["after"] or "").strip()
         remark = f"gives the unit {unit!r}; units are not converted, so only the number is compared"
-        return Reading((amount,), (remark,))
+        return self._remarked(amount, "doubtful-reading", remark)
 
     def _as_it_stands(self, words: str) -> Reading:
         value = from_text(words)
@@ -213,7 +239,7 @@ class ValueReader:
             raise ValueError(f"{words[:200]!r} is not a {kind} such as {_EXAMPLES[kind]}")
         if len(words) <= _LONGEST_SPELLING and (meant := self._lookalikes.get(fold(words))):
             remark = f"holds {words!r}, which does not equal the policy's {meant!r}: text is compared exactly"
-            return Reading((value,), (remark,))
+            return self._remarked(value, "near-miss", remark)
         return Reading((value,))
 
 

@@ -1,6 +1,5 @@
 """ODRL constraints to conditions. Whatever cannot be read is an error, since dropping it would widen the rule."""
 
-from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from functools import lru_cache
 from itertools import groupby
@@ -8,17 +7,19 @@ from itertools import groupby
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.canonical import condition_id
-from oval_rdf.model.policy import OPERATORS, SCOPES, Condition, Constraint, Logical, Operator, Scope, leaves
+from oval_rdf.model.policy import OPERATORS, SCOPES, Condition, Constraint, Definition, Logical, Operator, Scope, leaves
+from oval_rdf.model.profile import Profile
 from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, OVAL, RDF, XSD, local_name
 from oval_rdf.model.values import Value, from_literal
 from oval_rdf.read import limits
-from oval_rdf.read.policy.view import LOGICAL_OPERATORS, View, iri_of
+from oval_rdf.read.policy.account import Account, Part
+from oval_rdf.read.policy.view import LOGICAL_OPERATORS, identifier, iri_of, items
 from oval_rdf.read.syntax.graph import Term
 
 _PARTS = ("leftOperand", "operator", "rightOperand", "rightOperandReference")
 _OPERATORS = {ODRL + name: name for name in OPERATORS}
 _USUAL = {ODRL + name for name in _PARTS[:3]}
-_KNOWN = frozenset(ODRL + name for name in (*_PARTS, *LOGICAL_OPERATORS, "unit", "dataType", "status"))
+_KNOWN = frozenset(ODRL + name for name in (*_PARTS, *LOGICAL_OPERATORS))
 _EVENTS_OWN = {OVAL + name for name in ("time", *SCOPES, *(f"{scope}Features" for scope in SCOPES))}
 _BEFORE_USE = (ODRL + "event", "lt", (Value("iri", ODRL + "policyUsage"),))
 
@@ -34,10 +35,12 @@ class Sharing:
 class ConstraintReader:
     """Reads the constraints and refinements of one rule."""
 
-    def __init__(self, view: View, place: str, sharing: Sharing, *, on_duty: bool) -> None:
+    def __init__(self, rule: Part, account: Account, profile: Profile, sharing: Sharing, *, on_duty: bool) -> None:
+        self._rule = rule
+        self._graph = rule.graph
+        self._account = account
+        self._profile = profile
         self._sharing = sharing
-        self._view = view
-        self._place = place
         self._on_duty = on_duty
         self.has_counts = False
         self._budget = limits.CONSTRAINTS_PER_RULE
@@ -47,93 +50,104 @@ class ConstraintReader:
         return _in_order(list(dict.fromkeys(conditions))) if len(conditions) > 1 else tuple(conditions)
 
     def _condition(self, node: Term, scope: Scope | None, above: tuple[Term, ...]) -> Condition:
-        view = self._view
-        name = None if isinstance(node, Literal) else view.identifier(node)
-        place = f"{self._place}: " + (f"the constraint {name}" if name else "a constraint")
-        self._budget -= 1
-        if self._budget < 0:
-            raise view.error(self._place, f"has more than the limit of {limits.CONSTRAINTS_PER_RULE} constraints")
-        self._sharing.reuses_left -= node in self._sharing.seen
-        self._sharing.seen.add(node)
-        if self._sharing.reuses_left < 0:
-            raise view.error(self._place, "takes the policies past the limit on how often rules may share constraints")
-        if node in above:
-            raise view.error(place, "is cyclic: it contains itself")
-        if len(above) >= limits.CONSTRAINT_DEPTH:
-            raise view.error(place, f"is nested deeper than the limit of {limits.CONSTRAINT_DEPTH} levels")
+        name = None if isinstance(node, Literal) else identifier(self._graph, node)
+        place = f"{self._rule.place}: " + (f"the constraint {name}" if name else "a constraint")
+        part = self._account.open(node, "constraint", place)
+        self._keep_within_limits(part, above)
         if isinstance(node, Literal):
-            raise view.error(place, f"is just the text {node.value!r}")
-        if (predicates := view.about(node).keys()) == _USUAL:
-            return self._constraint(node, name, scope, place)
-        view.refuse_unknown_restrictions(node, _KNOWN, place)
-        logical = [operator for operator in LOGICAL_OPERATORS if ODRL + operator in predicates]
+            raise part.error(f"is just the text {node.value!r}")
+        if part.about.keys() == _USUAL:
+            return self._constraint(part, name, scope)
+        self._account.refuse_what_restricts(part, but=_KNOWN)
+        logical = [operator for operator in LOGICAL_OPERATORS if ODRL + operator in part.about]
         if not logical:
-            return self._constraint(node, name, scope, place)
-        if len(logical) > 1 or any(ODRL + part in predicates for part in _PARTS):
-            raise view.error(place, f"has odrl:{logical[0]} beside another operator; give each its own constraint")
-        operands = [self._condition(each, scope, (*above, node)) for each in view.items(node, ODRL + logical[0], place)]
+            return self._constraint(part, name, scope)
+        if len(logical) > 1 or any(ODRL + each in part.about for each in _PARTS):
+            raise part.error(f"has odrl:{logical[0]} beside another operator; give each its own constraint")
+        operands = [self._condition(each, scope, (*above, node)) for each in part.items(ODRL + logical[0])]
         if not operands:
-            raise view.error(place, f"has odrl:{logical[0]} without operands")
+            raise part.error(f"has odrl:{logical[0]} without operands")
         return Logical(name, logical[0], _in_order(operands))  # type: ignore[arg-type]
 
-    def _constraint(self, node: Term, name: str | None, scope: Scope | None, place: str) -> Constraint:
-        view, about = self._view, self._view.about(node)
-        given = self._single(about, "leftOperand", place)
+    def _keep_within_limits(self, part: Part, above: tuple[Term, ...]) -> None:
+        self._budget -= 1
+        if self._budget < 0:
+            raise self._rule.error(f"has more than the limit of {limits.CONSTRAINTS_PER_RULE} constraints")
+        self._sharing.reuses_left -= part.node in self._sharing.seen
+        self._sharing.seen.add(part.node)
+        if self._sharing.reuses_left < 0:
+            raise self._rule.error("takes the policies past the limit on how often rules may share constraints")
+        if part.node in above:
+            raise part.error("is cyclic: it contains itself")
+        if len(above) >= limits.CONSTRAINT_DEPTH:
+            raise part.error(f"is nested deeper than the limit of {limits.CONSTRAINT_DEPTH} levels")
+
+    def _constraint(self, part: Part, name: str | None, scope: Scope | None) -> Constraint:
+        given = _single(part, "leftOperand")
         if isinstance(given, Literal) and given.datatype.value not in (XSD + "string", XSD + "anyURI"):
-            raise view.error(place, f"has the value {given.value} as odrl:leftOperand, which must name a feature")
+            raise part.error(f"has the value {given.value} as odrl:leftOperand, which must name a feature")
         left = iri_of(given)
         self.has_counts |= left == COUNT
-        place += f" on {local_name(left)}"
+        part.place += f" on {local_name(left)}"
         if left in _EVENTS_OWN:
-            raise view.error(place, "reads no feature; use odrl:dateTime, or the rule's action, assignee or target")
-        operator = self._operator(iri_of(self._single(about, "operator", place)), place)
-        operands = self._operands(node, left, place)
-        unit = min(view.iris(node, ODRL + "unit"), default=None)
+            raise part.error("reads no feature; use odrl:dateTime, or the rule's action, assignee or target")
+        operator, test = self._operator(part, left)
+        operands = self._operands(part, left if test is None or not test.tokens else "")
+        unit = min(part.iris(ODRL + "unit"), default=None) if ODRL + "unit" in part.about else None
         always_holds = self._on_duty and (left, operator, operands) == _BEFORE_USE
-        return Constraint(name, left, operator, operands, scope, unit, always_holds)
+        source = None if left in (COUNT, DATE_TIME) else self._profile.left_operands.get(left)
+        return Constraint(name, left, operator, operands, None if source else scope, unit, always_holds, test, source)
 
-    def _single(self, about: Mapping[str, Collection[Term]], part: str, place: str) -> NamedNode | Literal:
-        values = list(about.get(ODRL + part, ()))
-        if len(values) != 1:
-            raise self._view.error(place, f"has {'more than one' if values else 'no'} odrl:{part}")
-        if isinstance(values[0], BlankNode):
-            raise self._view.error(place, f"has a blank node as odrl:{part}")
-        return values[0]
-
-    def _operator(self, iri: str, place: str) -> Operator:
+    def _operator(self, part: Part, left: str) -> tuple[Operator, Definition | None]:
+        iri = iri_of(_single(part, "operator"))
         if iri in _OPERATORS:
-            return _OPERATORS[iri]
+            return _OPERATORS[iri], None
+        if iri in self._profile.operators:
+            if left == COUNT:
+                raise part.error(f"has the operator {iri}, but a count takes only ODRL's own")
+            return self._profile.operators[iri]
         meant = get_close_matches(local_name(iri), OPERATORS, 1, 0.8)
         advice = f"did you mean odrl:{meant[0]}?" if meant else f"ODRL has {', '.join(OPERATORS)}"
-        raise self._view.error(place, f"has the unknown operator {iri}; {advice}")
+        raise part.error(f"has the unknown operator {iri}; {advice}")
 
-    def _operands(self, node: Term, left: str, place: str) -> tuple[Value, ...]:
-        view = self._view
-        terms = view.items(node, ODRL + "rightOperand", place)
-        for reference in view.items(node, ODRL + "rightOperandReference", place):
+    def _operands(self, part: Part, left: str) -> tuple[Value, ...]:
+        terms = part.items(ODRL + "rightOperand")
+        for reference in part.items(ODRL + "rightOperandReference"):
             target = reference if isinstance(reference, BlankNode) else NamedNode(iri_of(reference))
-            if not (values := view.items(target, RDF + "value", place)):
+            if not (values := items(self._graph, target, RDF + "value", part.place)):
                 reason = "for which no knowledge gives rdf:value"
-                raise view.error(place, f"has the odrl:rightOperandReference {target.value}, {reason}")
+                raise part.error(f"has the odrl:rightOperandReference {target.value}, {reason}")
             terms += values
         if not terms:
-            raise view.error(place, "has no odrl:rightOperand")
-        declared = min(view.iris(node, ODRL + "dataType"), default=None)
+            raise part.error("has no odrl:rightOperand")
+        declared = min(part.iris(ODRL + "dataType"), default=None) if ODRL + "dataType" in part.about else None
         try:
-            operands = {_fitted(left, self._operand(term, declared)) for term in terms}
+            operands = {_fitted(left, self._operand(part, term, declared)) for term in terms}
         except ValueError as error:
-            raise view.error(place, f"has a right operand that cannot be used: {error}") from None
+            raise part.error(f"has a right operand that cannot be used: {error}") from None
         return tuple(sorted(operands))
 
-    def _operand(self, term: Term, declared_type: str | None) -> Value:
+    def _operand(self, constraint: Part, term: Term, declared_type: str | None) -> Value:
         if isinstance(term, BlankNode):
-            values = self._view.objects(term, RDF + "value")
+            values = self._account.open(term, "constraint", f"{constraint.place}: its operand").objects(RDF + "value")
             if len(values) != 1 or isinstance(values[0], BlankNode):
                 raise ValueError("it is a blank node, which no event's value can equal")
             term = values[0]
         if isinstance(term, NamedNode):
             return Value("iri", term.value)
-        return _literal(term, declared_type)
+        value = _literal(term, declared_type)
+        if value.data == "00:00:00" and term.value.strip().startswith("24"):
+            constraint.warn("doubtful-reading", "has the time 24:00:00, which XSD makes the start of the day")
+        return value
+
+
+def _single(part: Part, name: str) -> NamedNode | Literal:
+    values = part.objects(ODRL + name)
+    if len(values) != 1:
+        raise part.error(f"has {'more than one' if values else 'no'} odrl:{name}")
+    if isinstance(values[0], BlankNode):
+        raise part.error(f"has a blank node as odrl:{name}")
+    return values[0]
 
 
 @lru_cache(maxsize=4096)

@@ -1,8 +1,10 @@
 """Reads a document that may hold policies. JSON-LD would lose or merge parts of some, so those are mended first."""
 
+import re
 from functools import partial
 from typing import Any
 
+from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import ODRL
 from oval_rdf.read.policy.view import COMPONENTS, ENVELOPE_LINKS, LOGICAL_OPERATORS, RULE_PROPERTIES, STRUCTURE
@@ -13,16 +15,20 @@ from oval_rdf.read.syntax.sources import Source
 
 _DEFINING = frozenset({*STRUCTURE, "hasPolicy"})
 _MAKE_WHOLE = frozenset({*RULE_PROPERTIES, *LOGICAL_OPERATORS, "action", "leftOperand"})
+_XML_ENCODING = re.compile(rb"<(?:\w+:)?(?:[Pp]olicy|asset|action|party|constraint)\s(?:[^<>]*\s)?(?:uid|name)\s*=")
 _LARGEST_POLICY = 32 * 2**20
 
 
 def read_document(source: Source, options: ReadOptions) -> Graph:
+    if source.syntax() == "rdfxml" and ODRL.encode() in (data := source.read()) and _XML_ENCODING.search(data):
+        advice = "give the policy as JSON-LD, Turtle or RDF/XML"
+        raise InputError(f"{source.name}: is in ODRL's XML encoding, which is not RDF/XML and is not read; {advice}")
     return read_graph(source, options, mend=partial(_mend, {}))
 
 
 def possible_policy(source: Source, options: ReadOptions) -> Graph | None:
     """For commands that take policies and logs alike. None if its syntax or its size shows it to be a log."""
-    is_log = source.syntax() in ("table", "jsonl") or source.size > _LARGEST_POLICY
+    is_log = source.syntax() in ("table", "workbook", "jsonl") or source.size > _LARGEST_POLICY
     return None if is_log else read_document(source, options)
 
 

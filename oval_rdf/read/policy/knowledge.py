@@ -1,15 +1,16 @@
 """Graphs to knowledge, with ODRL's own terms and, on request, the OWL 2 RL closure."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import chain, product
 
 from pyoxigraph import NamedNode, RdfFormat, parse
 
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.knowledge import Knowledge
+from oval_rdf.model.knowledge import HIERARCHY_PREDICATES, Knowledge
 from oval_rdf.model.options import Semantics
-from oval_rdf.model.terms import DCT, ODRL, REPORT, SOTW
+from oval_rdf.model.profile import Profile
+from oval_rdf.model.terms import DCT, ODRL, RDF, REPORT, SKOS, SOTW
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value
 from oval_rdf.read.syntax.graph import Graph, Statement, Term, value_in
@@ -17,6 +18,7 @@ from oval_rdf.resources import resource_text
 
 # How the SolidLab evaluator's states of the world name the present.
 CURRENT_TIME = "http://example.com/request/currentTime"
+_TELLING = (ODRL + "action", ODRL + "leftOperand", ODRL + "profile", RDF + "type", RDF + "value")
 _OF_CONSTRAINTS = {ODRL + name for name in ("constraint", "refinement", "leftOperand", "operator", "rightOperand")}
 
 
@@ -26,10 +28,34 @@ def built_in(name: str) -> tuple[Statement, ...]:
     return tuple((NamedNode(q.subject.value), q.predicate.value, NamedNode(q.object.value)) for q in quads)
 
 
-def known_statements(graphs: Sequence[Graph], semantics: Semantics, *, whole: bool) -> list[Statement]:
+def dialect_knowledge(graphs: Sequence[Graph], profile: Profile) -> Graph:
+    """The hierarchies of the dialects that these graphs are written in."""
+    used = {predicate for graph in graphs for predicate in graph.all_predicates()}
+    used.update(value.value for graph in graphs for place in _TELLING for _, value in graph.pairs(place))
+    brought = Graph("the profiles")
+    for signs, statements in profile.hierarchies:
+        if not signs or any(iri.startswith(signs) for iri in used):
+            for narrower, predicate, broader in statements:
+                brought.add(NamedNode(narrower), predicate, NamedNode(broader))
+    return brought
+
+
+def known_statements(
+    graphs: Sequence[Graph], semantics: Semantics, aliases: Mapping[str, str], *, whole: bool
+) -> list[Statement]:
     """Unless `whole`, the statements that make up constraints are left out. No rule asks the knowledge for them."""
-    predicates = ((graph, each) for graph in graphs for each in graph.all_predicates())
-    given = [(s, p, o) for graph, p in predicates if whole or p not in _OF_CONSTRAINTS for s, o in graph.pairs(p)]
+    given: list[Statement] = []
+    for graph in graphs:
+        for predicate in graph.all_predicates():
+            if whole or predicate not in _OF_CONSTRAINTS:
+                meant = aliases.get(predicate, predicate)
+                given += [(subject, meant, value) for subject, value in graph.pairs(predicate)]
+    others = {NamedNode(alias): NamedNode(term) for alias, term in aliases.items()}
+    given += [
+        (others.get(s, s), p, others.get(o, o))  # type: ignore[arg-type]
+        for s, p, o in given
+        if p in HIERARCHY_PREDICATES and p != SKOS + "exactMatch" and (s in others or o in others)
+    ]
     terms = [term for subject, _, value in given for term in (subject, value)]
     terms += [value for graph in graphs for _, value in graph.pairs(ODRL + "rightOperand")]
     mentioned = {mode for mode, _, _ in built_in("action-map")}.intersection(terms)

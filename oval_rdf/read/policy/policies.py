@@ -1,264 +1,192 @@
-"""Clean ODRL graphs to the policy model: inheritance, policy-level properties, and names for anonymous rules."""
+"""A clean ODRL graph to the policy model: inheritance, policy-level properties, and names for anonymous rules."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
-from pyoxigraph import BlankNode, Literal, NamedNode
+from pyoxigraph import BlankNode
 
-from oval_rdf.model.canonical import component_text, rule_text
-from oval_rdf.model.policy import Component, Policy, PolicySet, Role, Rule, Scope, leaves, mentions_count
-from oval_rdf.model.terms import COUNT, DCT, LDP, LOCAL, MINTED, ODRL, RDF, RDFS, digest, local_name
+from oval_rdf.model.canonical import rule_text
+from oval_rdf.model.policy import SCOPES, Policy, PolicySet, Role, Rule, leaves, mentions_count
+from oval_rdf.model.profile import Profile
+from oval_rdf.model.terms import COUNT, MINTED, ODRL, RDF, digest, local_name
 from oval_rdf.read import limits
+from oval_rdf.read.policy.account import Account, Part
+from oval_rdf.read.policy.components import PROPERTY, ComponentReader
 from oval_rdf.read.policy.constraints import ConstraintReader, Sharing
-from oval_rdf.read.policy.dialects.repairs import DIALECTS
-from oval_rdf.read.policy.view import Library, View, iri_of
-from oval_rdf.read.policy.vocabulary import standard_vocabulary
-from oval_rdf.read.syntax.graph import Graph, Term
+from oval_rdf.read.policy.view import PERMISSION_CONSTRAINT, identifier, iri_of, iris_of, items, policy_nodes
+from oval_rdf.read.syntax.graph import Graph, Node, Term
 
 _TOP_ROLES: tuple[Role, ...] = ("permission", "prohibition", "obligation")
 _DUTY_ROLE: dict[Role, Role] = {"permission": "duty", "prohibition": "remedy"}
 _DUTY_ROLE |= {"obligation": "consequence", "duty": "consequence"}
-_PROPERTY: dict[Scope, str] = {"action": ODRL + "action", "party": ODRL + "assignee", "asset": ODRL + "target"}
-_SHARED = frozenset({*_PROPERTY.values(), ODRL + "constraint"})
-_ON_POLICY = _SHARED | {ODRL + name for name in (*_TOP_ROLES, "inheritFrom", "conflict")}
-_ON_RULE = _SHARED | {ODRL + role for role in _DUTY_ROLE.values()}
-_ON_COMPONENT = frozenset({RDF + "value", ODRL + "source", ODRL + "refinement", LDP + "contains"})
-_RULE_TYPES = {NamedNode(ODRL + name) for name in ("Permission", "Prohibition", "Duty")}
-
-_Level = tuple[View, Term]  # a policy or a rule, in the document that states it
+# A policy offers these to its rules. They count as read even where every rule has its own.
+_OFFERED = {*PROPERTY.values(), ODRL + "constraint", ODRL + "duty", PERMISSION_CONSTRAINT}
+_PERM = ODRL + "perm"
 
 
-def read_policies(graphs: Sequence[Graph], knowledge: Sequence[Graph] = (), *, asks: bool = False) -> PolicySet:
-    """Parents and referenced values may lie in `knowledge`. Warnings go to the graphs. `asks`: it is a request."""
-    return _Reader(graphs, knowledge, asks=asks).read()
-
-
-class _Reader:
-    def __init__(self, graphs: Sequence[Graph], knowledge: Sequence[Graph], *, asks: bool) -> None:
-        self._asks = asks
-        self._graphs = graphs
-        self._library = Library([*graphs, *knowledge])
-        self._views = {graph: View(graph, self._library) for graph in self._library.policies}
-        self._lineages: dict[_Level, list[_Level]] = {}
+class PolicyReader:
+    def __init__(self, graph: Graph, account: Account, profile: Profile, *, as_first_released: bool = False) -> None:
+        """Warnings go to the graph."""
+        self._graph = graph
+        self._account = account
+        self._profile = profile
+        self._as_first_released = as_first_released
+        self._policy_nodes = policy_nodes(graph)
+        self._components = ComponentReader(graph, account, set(self._policy_nodes))
+        self._lineages: dict[Term, list[Part]] = {}
         self._rules: dict[str, Rule] = {}
-        self._read_nodes: set[Term] = set()
-        self._policy_nodes = set[Term]().union(*self._library.policies.values())
         self._sizes: dict[tuple[Term, Role], int] = {}
-        self._sharing = Sharing(self._count_rules())
+        self._sharing = Sharing(0)
 
-    def read(self) -> PolicySet:
-        policies = [self._policy(self._views[g], node) for g in self._graphs for node in self._library.policies[g]]
-        for graph in self._graphs:
-            if not self._library.policies[graph] and not (policies and self._read_nodes & set(graph.subjects())):
-                raise graph.error(
-                    "holds no ODRL policy: nothing in it has an odrl:permission, odrl:prohibition or "
-                    "odrl:obligation, or is an odrl:Set, odrl:Offer or odrl:Agreement"
-                )
-            for node, kind in graph.pairs(RDF + "type"):
-                if kind in _RULE_TYPES and node not in self._read_nodes:
-                    place = _place(self._views[graph], node, local_name(kind.value).lower())
-                    self._views[graph].warn(place, "belongs to no policy, so it has no effect")
+    def read(self, in_force: Sequence[Node], *, asks: bool = False) -> PolicySet:
+        """`asks`: a request is read for what it asks, though it grants nothing."""
+        self._sharing = Sharing(self._count_rules(in_force))
+        policies = [self._policy(node, asks=asks or self._as_first_released) for node in in_force]
         unique = {(each.id, *(rule.key for rule in each.rules), each.permission_wins): each for each in policies}
         return PolicySet(tuple(unique[key] for key in sorted(unique, key=repr)))
 
-    def _count_rules(self) -> int:
+    def _count_rules(self, in_force: Sequence[Node]) -> int:
         """Too many are refused before any is read, which takes much longer."""
         total = 0
-        for graph in self._graphs:
-            for node in self._library.policies[graph]:
-                for view, policy in self._lineage((self._views[graph], node), ()):
-                    total += sum(self._rules_under(view, policy, role) for role in _TOP_ROLES)
+        for node in in_force:
+            lineage = [policy.node for policy in self._lineage(node, ())]
+            permissions = sum(len(items(self._graph, each, ODRL + "permission")) for each in lineage)
+            total += sum(self._rules_under(each, role) for each in lineage for role in _TOP_ROLES)
+            total += permissions * sum(self._rules_under(each, "duty") for each in lineage)
             if total > limits.RULES:
-                raise self._views[graph].error("the policies", f"have more than the limit of {limits.RULES} rules")
+                raise self._graph.error(f"the policies have more than the limit of {limits.RULES} rules", node)
         return total
 
-    def _rules_under(self, view: View, node: Term, role: Role | None) -> int:
-        if role is None or ODRL + role not in view.about(node):
+    def _rules_under(self, node: Term, role: Role | None) -> int:
+        if role is None or ODRL + role not in self._graph.about(node):
             return 0
         if (node, role) not in self._sizes:
-            rules = view.items(node, ODRL + role, _place(view, node, "policy" if role in _TOP_ROLES else "rule"))
-            self._sizes[node, role] = sum(1 + self._rules_under(view, each, _DUTY_ROLE.get(role)) for each in rules)
+            place = place_of(self._graph, node, "policy" if role in _TOP_ROLES else "rule")
+            rules = items(self._graph, node, ODRL + role, place)
+            self._sizes[node, role] = sum(1 + self._rules_under(each, _DUTY_ROLE.get(role)) for each in rules)
         return self._sizes[node, role]
 
-    def _policy(self, view: View, node: Term) -> Policy:
-        lineage = self._lineage((view, node), ())
-        rules = {}
-        for owner_view, owner in lineage:
-            policies = tuple(dict.fromkeys([*self._lineage((owner_view, owner), ()), *lineage]))
+    def _policy(self, node: Term, *, asks: bool) -> Policy:
+        lineage = self._lineage(node, ())
+        policy, rules, withheld = lineage[0], {}, False
+        for owner in lineage:
+            levels = tuple(dict.fromkeys([*self._lineage(owner.node, ()), *lineage]))
+            grants = asks or not any(each.is_a("Request", "Assertion") for each in (owner, policy))
             for role in _TOP_ROLES:
-                for rule_node in owner_view.items(owner, ODRL + role, _place(owner_view, owner, "policy")):
-                    rule = _identified(self._rule(role, owner_view, rule_node, policies), "", "")
-                    rules[rule.key] = self._rules.setdefault(rule.key, rule)
+                for rule_node in owner.items(ODRL + role):
+                    rule = _identified(self._rule(role, rule_node, levels), "", "")
+                    if grants or role != "permission":
+                        rules[rule.key] = self._rules.setdefault(rule.key, rule)
+                    else:
+                        withheld = True
         ordered = tuple(sorted(rules.values(), key=lambda rule: (_TOP_ROLES.index(rule.role), rule.id, rule.key)))
-        stating = ((its_view, level) for its_view, level in lineage if ODRL + "conflict" in its_view.about(level))
-        nearest_view, nearest = next(stating, (view, node))
-        conflict = set(nearest_view.iris(nearest, ODRL + "conflict"))
-        place = _place(view, node, "policy")
-        if ODRL + "invalid" in conflict:
-            view.warn(place, "states odrl:conflict odrl:invalid; ODRL would void it, but here prohibitions win")
-        elif unknown := conflict - {ODRL + "perm", ODRL + "prohibit"}:
-            view.warn(place, f"states the unknown conflict strategy {min(unknown)}, so prohibitions win")
-        if NamedNode(ODRL + "Request") in view.objects(node, RDF + "type") and not self._asks:
-            view.warn(place, "is an odrl:Request, which grants nothing, but as a policy its rules are in force")
-        if not ordered:
-            view.warn(place, "has no rules, so it permits nothing")
-        name = view.identifier(node) or f"{MINTED}policy:{digest(' '.join(rule.key for rule in ordered))}"
-        return Policy(name, ordered, permission_wins=conflict == {ODRL + "perm"})
+        if withheld:
+            policy.warn(
+                "grants-nothing", "is an odrl:Request or an odrl:Assertion, or inherits one, which grants nothing"
+            )
+        elif not ordered:
+            policy.warn("grants-nothing", "has no rules, so it permits nothing")
+        name = identifier(self._graph, node) or f"{MINTED}policy:{digest(' '.join(rule.key for rule in ordered))}"
+        return Policy(name, ordered, permission_wins=self._permission_wins(lineage))
 
-    def _lineage(self, level: _Level, below: tuple[_Level, ...]) -> list[_Level]:
+    def _permission_wins(self, lineage: list[Part]) -> bool:
+        stated = list(filter(None, (level.iris(ODRL + "conflict") for level in lineage)))
+        strategies = set().union(*(stated[:1] if self._as_first_released else stated))
+        unknown = strategies - {_PERM, ODRL + "prohibit"}
+        if ODRL + "invalid" in strategies:
+            cause = "states odrl:conflict odrl:invalid; ODRL would void it, but here prohibitions win"
+        elif unknown:
+            cause = f"states the unknown conflict strategy {min(unknown)}, so prohibitions win"
+        elif len(strategies) > 1:
+            cause = "states or inherits conflict strategies that differ, so prohibitions win"
+        else:
+            return strategies == {_PERM}
+        lineage[0].warn("conflict-strategy", cause)
+        return False
+
+    def _lineage(self, node: Term, below: tuple[Term, ...]) -> list[Part]:
         """The policy, then those that it inherits from."""
-        if level not in self._lineages:
-            view, node = level
-            place = _place(view, node, "policy")
-            if level in below:
-                raise view.error(place, "inherits from itself: odrl:inheritFrom forms a cycle")
+        if node not in self._lineages:
+            policy = self._account.open(node, "policy", place_of(self._graph, node, "policy"))
+            if node in below:
+                raise policy.error("inherits from itself: odrl:inheritFrom forms a cycle")
             if len(below) >= limits.CONSTRAINT_DEPTH:
-                raise view.error(place, f"inherits through more than the limit of {limits.CONSTRAINT_DEPTH} policies")
-            view.refuse_unknown_restrictions(node, _ON_POLICY, place)
-            lineage = [level]
-            for name in sorted(view.items(node, ODRL + "inheritFrom", place), key=str):
-                parents = self._by_name.get(name if isinstance(name, BlankNode) else iri_of(name))
-                if not parents:
-                    raise view.error(place, f"inherits from {name.value}, which is not among the documents given")
+                raise policy.error(f"inherits through more than the limit of {limits.CONSTRAINT_DEPTH} policies")
+            lineage = [policy]
+            for name in sorted(policy.items(ODRL + "inheritFrom"), key=str):
+                if not (parents := self._by_name.get(name if isinstance(name, BlankNode) else iri_of(name))):
+                    raise policy.error(f"inherits from {name.value}, which is not among the documents given")
                 for parent in parents:
-                    lineage += self._lineage(parent, (*below, level))
-            self._lineages[level] = list(dict.fromkeys(lineage))
-        return self._lineages[level]
+                    lineage += self._lineage(parent, (*below, node))
+            self._check_profiles(policy)
+            policy.taken |= _OFFERED | {ODRL + name for name in (*_TOP_ROLES, "conflict")}
+            self._account.refuse_what_restricts(policy)
+            self._lineages[node] = list(dict.fromkeys(lineage))
+        return self._lineages[node]
+
+    def _check_profiles(self, policy: Part) -> None:
+        named = {identifier(self._graph, each) or "without a name" for each in policy.items(ODRL + "profile")}
+        for name in sorted(named - self._profile.names):
+            advice = "its terms are taken as they stand; say what they mean with --profile"
+            policy.warn("unknown-profile", f"follows the profile {name}, which is not known, so {advice}")
 
     @cached_property
-    def _by_name(self) -> dict[object, list[_Level]]:
-        found: dict[object, list[_Level]] = {}
-        for graph, view in self._views.items():
-            for node in self._library.policies[graph]:
-                for name in {node, view.identifier(node), *view.iris(node, ODRL + "uid")}:
-                    found.setdefault(name, []).append((view, node))
+    def _by_name(self) -> dict[object, list[Node]]:
+        found: dict[object, list[Node]] = {}
+        for node in self._policy_nodes:
+            for name in {node, identifier(self._graph, node), *iris_of(self._graph, node, ODRL + "uid")}:
+                found.setdefault(name, []).append(node)
         return found
 
-    def _rule(self, role: Role, view: View, node: Term, policies: tuple[_Level, ...], within: str = "") -> Rule:
+    def _rule(self, role: Role, node: Term, policies: tuple[Part, ...], parent: Part | None = None) -> Rule:
         """The properties of `policies` apply to the rule, the nearest first."""
-        place = _place(view, node, role) + within
-        if not isinstance(node, BlankNode) and not view.about(node):
-            raise view.error(place, "is named, but no document given describes it")
-        self._read_nodes.add(node)
-        duty_role = _DUTY_ROLE.get(role)
-        view.refuse_unknown_restrictions(node, _SHARED | {ODRL + duty_role} if duty_role else _SHARED, place)
-        _check_rule(view, node, role, place)
-        reader = ConstraintReader(view, place, self._sharing, on_duty=role not in ("permission", "prohibition"))
-        levels = ((view, node), *policies)
-        assigners = (each for v, level in levels for each in v.objects(level, ODRL + "assigner"))
-        if any(view.objects(each, ODRL + "refinement") for each in assigners):
-            view.warn(place, "refines its assigner, which has no effect: an assigner is never matched")
-        actions, parties, assets = (self._components(scope, levels, reader, place) for scope in _PROPERTY)
-        constrained = levels if role in _TOP_ROLES else levels[:1]
-        constraints = [each for v, level in constrained for each in v.items(level, ODRL + "constraint", place)]
-        self._read_nodes.update(constraints)
-        nodes = view.items(node, ODRL + duty_role, place) if duty_role else ()
-        duties = [self._rule(_DUTY_ROLE[role], view, duty, policies, f" of {place}") for duty in nodes]
-        name = view.identifier(node) or ""
-        rule = Rule(name, "", role, actions, parties, assets, reader.read(constraints), tuple(duties))
+        graph = self._graph
+        within = f" of {parent.place.removeprefix(f'{graph.file_of(parent.node)}: ')}" if parent else ""
+        part = self._account.open(node, "rule", place_of(graph, node, role) + within)
+        levels, duty_role = (part, *policies), _DUTY_ROLE.get(role)
+        _check_rule(role, levels)
+        reader = ConstraintReader(part, self._account, self._profile, self._sharing, on_duty=role not in _TOP_ROLES[:2])
+        actions, parties, assets = (self._components.read(scope, levels, reader) for scope in SCOPES)
+        constraints = [
+            each for level in (levels if role in _TOP_ROLES else [part]) for each in level.items(ODRL + "constraint")
+        ]
+        duty_nodes = part.items(ODRL + duty_role) if duty_role else []
+        for policy in policies if role == "permission" else ():
+            constraints += policy.items(PERMISSION_CONSTRAINT)
+            duty_nodes += policy.items(ODRL + "duty")
+        self._account.refuse_what_restricts(part)
+        duties = tuple(self._rule(_DUTY_ROLE[role], duty, policies, part) for duty in duty_nodes)
+        name, origin = identifier(graph, node) or "", graph.origins.get(node)
+        rule = Rule(name, "", role, actions, parties, assets, reader.read(constraints), duties, origin)
         if reader.has_counts:
-            _check_counts(view, rule, place)
+            _check_counts(part, rule)
         return rule
 
-    def _components(
-        self, scope: Scope, levels: tuple[_Level, ...], reader: ConstraintReader, place: str
-    ) -> tuple[Component, ...]:
-        for view, level in levels:
-            nodes = view.items(level, _PROPERTY[scope], place) or _misplaced(scope, view, level, place)
-            if nodes:
-                components = [self._component(scope, view, node, reader, place) for node in nodes]
-                return tuple(sorted(set(components), key=component_text) if len(nodes) > 1 else components)
-        if any(view.objects(level, _PROPERTY[scope]) for view, level in levels):
-            raise levels[0][0].error(place, f"has an empty list as odrl:{local_name(_PROPERTY[scope])}")
-        return ()
 
-    def _component(self, scope: Scope, view: View, node: Term, reader: ConstraintReader, place: str) -> Component:
-        place += f": its odrl:{local_name(_PROPERTY[scope])}"
-        if isinstance(node, Literal):
-            node = NamedNode(iri_of(node))
-        if node.value == LOCAL:
-            view.warn(place, "is empty text, which no event fits")
-        self._read_nodes.add(node)
-        if not view.about(node) and isinstance(node, NamedNode):
-            return Component((node.value,))
-        if node not in self._policy_nodes:
-            view.refuse_unknown_restrictions(node, _ON_COMPONENT | _misplaceable(scope, node), place)
-        refinements = reader.read(view.items(node, ODRL + "refinement", place), scope)
-        terms = _names(scope, view, node, place) or self._members.get(node, [])
-        if not terms and (scope == "action" or not refinements or _describes_something(view, node)):
-            lacking = "odrl:uid, rdf:value or odrl:source"
-            raise view.error(place, f"is a blank node without {lacking}, so it names no {scope} to match")
-        return Component(tuple(terms), refinements)
-
-    @cached_property
-    def _members(self) -> dict[Term, list[str]]:
-        """A collection without a name is known by its members."""
-        found: dict[Term, set[str]] = {}
-        for graph in self._views:
-            contained = [(member, whole) for whole, member in graph.pairs(LDP + "contains")]
-            for member, whole in [*graph.pairs(ODRL + "partOf"), *contained]:
-                if isinstance(member, NamedNode):
-                    found.setdefault(whole, set()).add(member.value)
-        return {whole: sorted(members) for whole, members in found.items()}
-
-
-def _check_rule(view: View, node: Term, role: Role, place: str) -> None:
+def _check_rule(role: Role, levels: tuple[Part, ...]) -> None:
     """What no RDF reader would object to, though the rule would not do what its author meant."""
-    if role == "permission" and NamedNode(ODRL + "Prohibition") in view.objects(node, RDF + "type"):
-        raise view.error(place, "is typed as an odrl:Prohibition, but stands under odrl:permission")
-    if not view.about(node):
-        view.warn(place, "is empty, so it covers whatever its policy does")
-    for predicate in sorted(view.about(node).keys() - _ON_RULE):
-        if predicate.startswith((ODRL, *DIALECTS["default_namespaces"])):
-            name = local_name(predicate)
-            if name in DIALECTS["party_and_asset_keys"].split():
-                raise view.error(place, f"has the unknown property {name}; did you mean odrl:target or odrl:assignee?")
-            if ODRL + name in standard_vocabulary().standard["feature"] and name not in ("version", "language"):
-                raise view.error(place, f"has {name} as a property, where it restricts nothing; make it a constraint")
+    rule = levels[0]
+    if not rule.about:
+        if not isinstance(rule.node, BlankNode):
+            raise rule.error("is named, but no document given describes it")
+        rule.warn("doubtful-reading", "is empty, so it covers whatever its policy does")
+    if role == "permission" and rule.is_a("Prohibition"):
+        raise rule.error("is typed as an odrl:Prohibition, but stands under odrl:permission")
+    assigners = (each for level in levels for each in level.about.get(ODRL + "assigner", ()))
+    if any(ODRL + "refinement" in rule.graph.about(each) for each in assigners):
+        rule.warn("unread-statement", "refines its assigner, which has no effect: an assigner is never matched")
 
 
-def _check_counts(view: View, rule: Rule, place: str) -> None:
+def _check_counts(part: Part, rule: Rule) -> None:
     """A rule's query says for each range of counts whether an event matches, so it grows with both."""
     numbers = len({operand for leaf in rule.leaves if leaf.left == COUNT for operand in leaf.operands})
     tests = sum(1 for each in rule.conditions if mentions_count(each) for _ in leaves(each))
     if numbers > limits.COUNT_OPERANDS or numbers * tests > limits.COUNT_TESTS:
-        raise view.error(
-            place,
+        raise part.error(
             f"compares its count with {numbers:,} numbers, among {tests:,} constraints; the limit is "
             f"{limits.COUNT_OPERANDS} numbers, and {limits.COUNT_TESTS:,} for the two multiplied",
         )
-
-
-def _names(scope: Scope, view: View, node: Term, place: str) -> list[str]:
-    """What an action, party or asset is called first, then its other names."""
-    values = view.items(node, RDF + "value", place) + view.items(node, ODRL + "source", place)
-    own, others = [view.identifier(node)], [view.identifier(each) for each in sorted(values, key=str)]
-    if None in others:
-        raise view.error(place, "has a blank node as its rdf:value or odrl:source")
-    return list(dict.fromkeys(filter(None, others + own if scope == "action" else own + others)))
-
-
-def _describes_something(view: View, node: Term) -> bool:
-    """Whether a node says more of a party or an asset than refinements, labels and ODRL's types do."""
-    said = {each for each in view.about(node) if not each.startswith((RDFS, DCT))} - {RDF + "type", ODRL + "refinement"}
-    return bool(said) or any(not kind.value.startswith(ODRL) for kind in view.objects(node, RDF + "type"))
-
-
-def _misplaceable(scope: Scope, node: Term) -> set[str]:
-    return {_PROPERTY["party"], _PROPERTY["asset"]} if scope == "action" and isinstance(node, BlankNode) else set()
-
-
-def _misplaced(scope: Scope, view: View, rule: Term, place: str) -> list[Term]:
-    """A target or assignee written inside the rule's action."""
-    actions = view.objects(rule, _PROPERTY["action"])
-    holders = (action for action in actions if _PROPERTY[scope] in _misplaceable("action", action))
-    if not (nodes := [node for action in holders for node in view.items(action, _PROPERTY[scope], place)]):
-        return []
-    name = f"odrl:{local_name(_PROPERTY[scope])}"
-    if len(actions) > 1:
-        raise view.error(place, f"has {name} inside one of its several actions; write a rule for each action")
-    view.warn(place, f"has {name} inside its action; it is read as the rule's")
-    return nodes
 
 
 def _identified(rule: Rule, parent_id: str, parent_key: str) -> Rule:
@@ -267,15 +195,15 @@ def _identified(rule: Rule, parent_id: str, parent_key: str) -> Rule:
     named_duties = " ".join(sorted(each.id for each in rule.family()))
     key = digest(f"{parent_key} {name} {named_duties} {text}")
     duties = {duty.key: duty for duty in (_identified(each, name, key) for each in rule.duties)}
-    ordered = tuple(sorted(duties.values(), key=lambda duty: (duty.id, duty.key)))
-    return Rule(name, key, rule.role, rule.actions, rule.parties, rule.assets, rule.constraints, ordered)
+    return replace(rule, id=name, key=key, duties=tuple(sorted(duties.values(), key=lambda duty: (duty.id, duty.key))))
 
 
-def _place(view: View, node: Term, what: str) -> str:
+def place_of(graph: Graph, node: Term, what: str) -> str:
     """How a message points to a rule or policy, which has no line once it is RDF."""
-    if name := view.identifier(node):
-        return f"the {what} {name}"
-    actions = view.objects(node, ODRL + "action")
-    names = [value for action in actions for value in view.objects(action, RDF + "value") or [action]]
+    start = f"{graph.file_of(node)}: the {what}"
+    if name := identifier(graph, node):
+        return f"{start} {name}"
+    actions = graph.objects(node, ODRL + "action")
+    names = [value for action in actions for value in graph.objects(action, RDF + "value") or [action]]
     verbs = sorted(local_name(each.value) for each in names if not isinstance(each, BlankNode))
-    return f"the {what}" + (f" to {' or '.join(verbs[:3])}" if verbs else "")
+    return start + (f" to {' or '.join(verbs[:3])}" if verbs else "")

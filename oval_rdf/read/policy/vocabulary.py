@@ -17,11 +17,17 @@ def standard_vocabulary() -> Vocabulary:
     types = {term.value: kind.value for term, predicate, kind in built_in("odrl-terms") if predicate == RDF + "type"}
     kinds: dict[Slot, str] = {"action": ODRL + "Action", "feature": ODRL + "LeftOperand"}
     standard = {slot: frozenset(term for term in types if types[term] == kind) for slot, kind in kinds.items()}
-    return Vocabulary(standard=standard, actions_for={s.value: o.value for s, _, o in built_in("action-map")})
+    return Vocabulary(standard=standard, aliases={s.value: o.value for s, _, o in built_in("action-map")})
 
 
 def policy_vocabulary(
-    policies: PolicySet, knowledge: Knowledge, prefixes: Mapping[str, str], options: ReadOptions, *, keep_all: bool
+    policies: PolicySet,
+    knowledge: Knowledge,
+    prefixes: Mapping[str, str],
+    aliases: Mapping[str, str],
+    options: ReadOptions,
+    *,
+    keep_all: bool,
 ) -> Vocabulary:
     terms: dict[Slot, set[str]] = {}
     for scope in SCOPES:
@@ -34,14 +40,26 @@ def policy_vocabulary(
             terms[scope].update(knowledge.described(left))
         for iri in {operand.data for each in on_it for operand in each.operands if operand.kind == "iri"}:
             related.setdefault(left, set()).update(*(knowledge.related(each, iri) for each in OPERATORS))
+    for definition in filter(None, (each.source for each in policies.constraints)):
+        for _, aspect in definition.inputs:
+            if aspect not in SCOPES:
+                constraints.setdefault(aspect, [])
     terms["feature"] = set(constraints)
+    # An access mode that the policy itself names stays as it is.
+    modes = {mode: action for mode, action in standard_vocabulary().aliases.items() if mode not in terms["action"]}
+    prohibitions = [rule for rule in policies.rules if rule.role == "prohibition"]
+    prohibited = {
+        knowledge.members(s, each) for rule in prohibitions for s, choices in rule.components for each in choices
+    }
     return Vocabulary(
         terms={slot: frozenset(iris) for slot, iris in terms.items()},
         constraints={left: tuple(each) for left, each in constraints.items()},
         related={left: frozenset(iris) for left, iris in related.items()},
         standard=standard_vocabulary().standard,
         prefixes=prefixes,
-        actions_for={m: action for m, action in standard_vocabulary().actions_for.items() if m not in terms["action"]},
+        aliases=modes | dict(aliases),
+        prohibited=frozenset[str]().union(*prohibited),
+        origins=knowledge.origins,
         keep_all=keep_all,
         spelling=Spelling(options.date_order, options.decimal_mark),
     )

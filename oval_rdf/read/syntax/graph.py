@@ -2,16 +2,24 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from sys import intern
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
+from oval_rdf.model.caveats import Caveat, Code
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.values import Value, from_literal
 
 Node: TypeAlias = NamedNode | BlankNode
 Term: TypeAlias = NamedNode | BlankNode | Literal
 Statement: TypeAlias = tuple[Node, str, Term]  # the predicate is its IRI
+
+
+class Origin(NamedTuple):
+    """Where a node is first described. It is the same each time that the file is read."""
+
+    file: str
+    position: int | str
 
 
 def value_in(term: Term) -> Value:
@@ -26,7 +34,8 @@ class Graph:
         self.name = name  # as messages call it
         self.prefixes: dict[str, str] = {}
         self.vocabularies: set[str] = set()  # where JSON-LD's @vocab has put undefined terms
-        self.warnings: list[str] = []  # what was repaired while reading
+        self.caveats: list[Caveat] = []  # from reading it
+        self.origins: dict[Term, Origin] = {}  # where it is made of several files, or holds policies
         self._index: dict[Term, dict[str, dict[Term, None]]] = {}
         self._holders: dict[str, list[tuple[Node, dict[Term, None]]]] = {}  # the same values, by predicate
         for statement in statements:
@@ -62,11 +71,20 @@ class Graph:
         """The subject and object of each statement with this predicate."""
         return [(subject, value) for subject, values in self._holders.get(predicate, ()) for value in values]
 
-    def warn(self, cause: str) -> None:
-        self.warnings.append(f"{self.name}: {cause}")
+    def warn(self, cause: str, code: Code = "repaired") -> None:
+        self.caveats.append(Caveat(code, f"{self.name}: {cause}"))
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.name}: {cause}")
+    def error(self, cause: str, node: Term | None = None) -> InputError:
+        return InputError(f"{self.name if node is None else self.file_of(node)}: {cause}")
+
+    def file_of(self, node: Term) -> str:
+        return self.origins[node].file if node in self.origins else self.name
+
+    def copy(self) -> "Graph":
+        other = Graph(self.name, self)
+        other.prefixes, other.vocabularies = dict(self.prefixes), set(self.vocabularies)
+        other.caveats = list(self.caveats)
+        return other
 
     def __iter__(self) -> Iterator[Statement]:
         for subject, properties in list(self._index.items()):

@@ -112,7 +112,8 @@ class _Preparer:
                 entries.append((key, keyword, value[key]))
             elif not is_node and (keyword or scope.is_dropped(key)):
                 # Only a node can have properties: with an IRI, the key would make a valid document invalid.
-                self._graph.warn(f"has the undefined key {key!r} beside a @value, @list or @set; it is ignored")
+                cause = f"has the undefined key {key!r} beside a @value, @list or @set; it is ignored"
+                self._graph.warn(cause, "unread-statement")
             elif key.startswith("@") and (keyword or scope.is_undefined(key)) and key[1:] not in value:
                 # The parser would pass over what looks like a keyword but is none. It must not become one, either.
                 name = key[1:]

@@ -22,7 +22,7 @@ def read_graph(source: Source, options: ReadOptions, base: str | None = None, me
     """Named graphs are merged. The blank nodes are shared with no other graph."""
     syntax, name, base = source.syntax(), source.name, base or source.base or LOCAL
     if syntax not in _FORMATS and syntax != "jsonld":
-        found = "a table, or plain text" if syntax == "table" else "JSON Lines"
+        found = {"table": "a table, or plain text", "workbook": "a workbook"}.get(syntax, "JSON Lines")
         raise InputError(f"{name}: is {found}, but RDF is needed here: Turtle, N-Triples, TriG, JSON-LD or RDF/XML")
     data = source.read()
     if syntax == "jsonld":

@@ -7,7 +7,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 from typing import IO, Any, AnyStr, Literal
 from urllib.parse import quote
@@ -15,7 +15,7 @@ from urllib.parse import quote
 from oval_rdf.model.errors import InputError
 from oval_rdf.read import limits
 
-Syntax = Literal["turtle", "ntriples", "nquads", "trig", "jsonld", "rdfxml", "table", "jsonl"]
+Syntax = Literal["turtle", "ntriples", "nquads", "trig", "jsonld", "rdfxml", "table", "workbook", "jsonl"]
 
 _SYNTAXES: dict[Syntax, tuple[str, ...]] = {
     "turtle": (".ttl", ".turtle", ".n3", "text/turtle", "text/n3"),
@@ -25,6 +25,7 @@ _SYNTAXES: dict[Syntax, tuple[str, ...]] = {
     "jsonld": (".jsonld", ".json", "application/ld+json", "application/json", "application/activity+json"),
     "rdfxml": (".rdf", ".xml", ".owl", "application/rdf+xml", "application/xml", "text/xml"),
     "table": (".csv", ".tsv", ".tab", "text/csv", "text/tab-separated-values"),
+    "workbook": (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
     "jsonl": (".jsonl", ".ndjson", "application/jsonl", "application/x-ndjson"),
 }
 _SYNTAX_OF = {mark: syntax for syntax, marks in _SYNTAXES.items() for mark in marks}
@@ -143,10 +144,17 @@ class Source:
         """By media type, else by file name, else by how the content starts."""
         suffix = PurePath(self.name.lower().removesuffix(".gz")).suffix
         declared = _SYNTAX_OF.get((self.media_type or "").partition(";")[0].strip().lower()) or _SYNTAX_OF.get(suffix)
-        if declared:
+        if declared and declared not in ("jsonld", "workbook"):
             return declared
+        with (replace(self, encoding=None) if declared == "workbook" else self).open() as stream:
+            found = sniff(stream.read(_BLOCK))
+        # Loggers write JSON Lines into a .json, and exports write text into an .xls.
+        return "jsonld" if declared == "jsonld" and found != "jsonl" else found
+
+    def is_blank(self) -> bool:
         with self.open() as stream:
-            return sniff(stream.read(_BLOCK))
+            start = stream.read(_BLOCK)
+        return len(start) < _BLOCK and not start.strip(b" \t\r\n\0\x1a")
 
     def _unpack(self, packed: IO[bytes]) -> Iterator[bytes]:
         size = 0
@@ -188,6 +196,8 @@ def line_count(text: AnyStr) -> int:
 
 def sniff(start: bytes) -> Syntax:
     """The syntax of content that starts so. TriG stands for Turtle too, which it contains."""
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return "workbook"
     text = start.decode("utf-8", "replace")
     lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
     first = lines[0] if lines else ""

@@ -1,9 +1,8 @@
 """Follows a container and its sub-containers by polling with conditional requests. Each resource is read once."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import digest
@@ -46,6 +45,6 @@ class ContainerFollower:
         read = listed.keys() - {mark for mark, source in zip(fresh, sources, strict=True) if not source.data.strip()}
         if read == known:
             return None
-        batch = Log(sources, self.options).whole(self.vocabulary)
+        batch = Log([source for source in sources if source.data.strip()], self.options).whole(self.vocabulary)
         # Another resource may well speak of an event that is taken, as a note on it does.
-        return Step({"read": " ".join(sorted(read))}, Batch(batch.records, warnings=batch.warnings))
+        return Step({"read": " ".join(sorted(read))}, replace(batch, subjects=[]))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from oval_rdf.model.batch import Batch
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError
 from oval_rdf.run.follow.lines import STEP_BYTES, LineReader
 from oval_rdf.run.follow.steps import Cursor, Step
@@ -67,7 +68,8 @@ class FileFollower:
             step = self._next_generation(cursor, successor, lost=False)
         elif self._once:
             self._file.seek(_end(cursor))
-            if self._file.read(STEP_BYTES).strip():
+            if (rest := self._file.read(STEP_BYTES)).strip():
+                self._reader.refuse_bad_header(rest, cursor)
                 raise InputError(
                     f"{self._path}: its end, from line {cursor.get('line', 1)} on, lacks its line break or is "
                     "not a whole event. All before is in the state"
@@ -151,4 +153,4 @@ class FileFollower:
             f"{self._path}: was truncated or replaced, and its earlier content is not beside it; "
             f"any events after its line {cursor.get('line', 1) - 1} were not seen"
         )
-        return Step(fresh, Batch([], warnings=[warning] if lost else []))
+        return Step(fresh, Batch([], caveats=[Caveat("lost-events", warning)] if lost else []))

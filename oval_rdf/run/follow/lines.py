@@ -14,6 +14,7 @@ from oval_rdf.read import limits
 from oval_rdf.read.events.adapters import FOREIGN_MARKS
 from oval_rdf.read.events.assembling import Assembler, IncompleteEventError
 from oval_rdf.read.events.json_events import read_json_lines
+from oval_rdf.read.events.leftovers import account_for_others
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.events.rows import RowReader
 from oval_rdf.read.events.tables import date_orders, find_layout
@@ -60,12 +61,18 @@ class LineReader:
             return Step(_moved(cursor, whole), Log([batch], self.options).whole(self.vocabulary))
         return self._rdf(whole, cursor, is_final=is_final, is_quiet=is_quiet)
 
+    def refuse_bad_header(self, data: bytes, cursor: Cursor) -> None:
+        """A table's header is waited for over some lines, but not once the end has come."""
+        whole = data[: data.rfind(b"\n") + 1]
+        if "header" not in cursor and (cursor.get("syntax") or self._syntax(whole)) == "table":
+            find_layout(lines_in(self._text(whole)), self.name, self.vocabulary, self.options)
+
     def _syntax(self, data: bytes) -> str | None:
         if all(line.lstrip().startswith(b"#") or not line.strip() for line in data.splitlines()):
             return None
         syntax = Source(self.name, data=data).syntax()
         is_turtle = re.search(rb"(?im)^\s*@?(?:prefix|base)\s+\S*:?\s*<", data)
-        if is_turtle or syntax == "rdfxml" or self.name.endswith(".gz"):
+        if is_turtle or syntax in ("rdfxml", "workbook") or self.name.endswith(".gz"):
             advice = "give CSV, JSON Lines, N-Triples or N-Quads"
             raise InputError(f"{self.name}: cannot be followed line by line; {advice}")
         return {"table": "table", "jsonl": "jsonl", "jsonld": "jsonl"}.get(syntax, "rdf")
@@ -133,9 +140,13 @@ class LineReader:
         """Lines after the last event. They may be more of an earlier one."""
         groups = Triples(self._in_utf8(data), self.name, cursor.get("line", 1), self.vocabulary).add_to({})
         assembler = Assembler(groups, lambda _: self.name, self.vocabulary)
-        return replace(assembler.batch(), warnings=assembler.stray_warnings())
+        batch = assembler.batch()
+        batch.caveats += account_for_others(assembler, self.vocabulary)
+        return batch
 
     def _read_rdf(self, data: bytes, cursor: Cursor) -> Batch:
+        if not data.strip():
+            return Batch([])
         line = cursor.get("line", 1)
         source = Source(self.name, data=self._in_utf8(data), media_type="application/n-quads", first_line=line)
         try:

@@ -8,7 +8,8 @@ from typing import Any, Protocol
 
 from oval_rdf.ledger.verdict import Verdict
 from oval_rdf.match.matcher import match_each
-from oval_rdf.model.batch import Batch
+from oval_rdf.match.near_misses import near_misses
+from oval_rdf.model.batch import Batch, columns_of
 from oval_rdf.model.errors import LateEventError
 from oval_rdf.model.matches import MatchedEvent, matched_order
 from oval_rdf.model.result import Violation
@@ -63,7 +64,7 @@ def advance(stream: Stream, step: Step, key: str, at: int | None) -> list[Notice
             before = after
         if step.is_open:
             step.cursor["open"] = [event.record.id for event in events]
-    stream.note(step.batch.warnings)
+    stream.note([*step.batch.caveats, *near_misses(stream.program, columns_of(records), step.batch.file_of)])
     stream.cursors[key] = json.dumps(step.cursor, sort_keys=True)
     return notices
 

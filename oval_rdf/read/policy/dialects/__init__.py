@@ -1,13 +1,22 @@
-"""Published policies to clean ODRL: what the author plainly meant, with a warning of each repair."""
+"""Published policies to clean ODRL: what the author plainly meant, with a warning of each repair.
+
+The steps work on RDF alone, so the compact and expanded forms of a policy come out alike.
+"""
+
+from collections.abc import Callable, Iterable
 
 from oval_rdf.model.options import ReadOptions
-from oval_rdf.read.policy.dialects import connectors, operands, spelling, strays
+from oval_rdf.read.policy.dialects import aliases, connectors, operands, restrictions, shapes, spelling, strays
 from oval_rdf.read.policy.dialects.repairs import Repairs
 from oval_rdf.read.syntax.graph import Graph
 
+Step = Callable[[Repairs], None]
+
+# These show where the policies are. They look at one statement at a time, so each file can go through them by itself.
+FINDING: tuple[Step, ...] = (aliases.replace_aliases, spelling.properties, shapes.listed_rules)
+
 # In this order: each step relies on the terms that those before it have put right.
-_STEPS = (
-    spelling.properties,
+_TERMS: tuple[Step, ...] = (
     strays.links_to_policies,
     strays.properties_of_rules,
     spelling.listed_actions,
@@ -16,16 +25,32 @@ _STEPS = (
     spelling.action_nodes,
     spelling.types,
     spelling.policy_usage,
-    connectors.repair,
-    operands.single_members,
-    operands.literals,
-    operands.prefixed_names,
 )
+_OPERANDS: tuple[Step, ...] = (operands.single_members, operands.literals, operands.prefixed_names)
+
+FOR_POLICIES: tuple[Step, ...] = (
+    shapes.rules_without_policy,
+    *_TERMS,
+    spelling.spaces_around,
+    aliases.replace_aliases,
+    shapes.actions_within_actions,
+    shapes.prohibitions_within_permissions,
+    shapes.constraints_without_left_operand,
+    connectors.repair,
+    restrictions.properties_as_constraints,
+    restrictions.periods,
+    operands.dumped_lists,
+    operands.spelled_numbers,
+    *_OPERANDS,
+)
+FOR_REQUESTS: tuple[Step, ...] = (*FINDING, *_TERMS, aliases.replace_aliases, connectors.repair, *_OPERANDS)
+# A state or a folder of format 1 may depend on what these alone made of each file.
+AS_FIRST_RELEASED: tuple[Step, ...] = (spelling.properties, *_TERMS, connectors.repair, *_OPERANDS)
 
 
-def repair_policies(graph: Graph, options: ReadOptions) -> None:
-    """Changes the graph. It works on RDF alone, so the compact and expanded forms of a policy come out alike."""
-    repairs = Repairs(graph, options.agreed_at)
-    for step in _STEPS:
+def repair(graph: Graph, steps: Iterable[Step], options: ReadOptions) -> None:
+    """Changes the graph."""
+    repairs = Repairs(graph, options)
+    for step in steps:
         step(repairs)
-    repairs.warn()
+    graph.caveats += repairs.caveats()

@@ -9,22 +9,29 @@ from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.terms import DATE_TIME, LOCAL, ODRL, RDF, XSD, iris, local_name
 from oval_rdf.model.times import DAY, SECOND, UNITS, format_instant, parse_time
-from oval_rdf.read.policy.dialects.repairs import DIALECTS, Repairs, shown
-from oval_rdf.read.policy.view import COMPONENTS, ENVELOPE_LINKS, STRUCTURE, View, iri_of, policy_nodes
+from oval_rdf.read.policy.dialects.names import DIALECTS
+from oval_rdf.read.policy.dialects.repairs import Repairs
+from oval_rdf.read.policy.view import (
+    COMPONENTS,
+    ENVELOPE_LINKS,
+    STRUCTURE,
+    identifier,
+    iri_of,
+    items,
+    policy_nodes,
+    shown,
+)
 from oval_rdf.read.syntax.graph import Graph, Node, Term
 
 _FROM_AGREEMENT = re.compile(r"\s*contractAgreement\s*(?:\+?\s*([+-]?)\s*(\d{1,9})\s*([smhd]))?\s*", re.IGNORECASE)
-_DISTRIBUTION = "http://www.w3.org/ns/dcat#distribution"
+DISTRIBUTION = "http://www.w3.org/ns/dcat#distribution"
 _DOWNWARDS = {ODRL + name for name in (*STRUCTURE, *COMPONENTS)} | iris(RDF, "first rest")
 
 
 def repair(repairs: Repairs) -> None:
-    graph, agreed_at = repairs.graph, repairs.agreed_at
+    graph, agreed_at = repairs.graph, repairs.options.agreed_at
     policies = dict.fromkeys(policy_nodes(graph))
-    envelopes: dict[Term, list[Node]] = {}
-    for namespace, name in product(DIALECTS["default_namespaces"], ENVELOPE_LINKS):
-        for envelope, policy in graph.pairs(namespace + name):
-            envelopes.setdefault(policy, []).append(envelope)
+    envelopes = envelopes_of(graph)
     _apply_holders(graph, policies)
     agreed: dict[Node, set[int | None]] = {}
     lefts = [(constraint, left.value) for constraint, left in graph.pairs(ODRL + "leftOperand")]
@@ -34,39 +41,46 @@ def repair(repairs: Repairs) -> None:
         around = [policy, *envelopes.get(policy, ())]
         keys = (*DIALECTS["envelope_keys"], "timestamp", "contractSigningDate")
         if len({tuple(map(str, (_stated(graph, [each], key) for key in keys))) for each in around[1:]}) > 1:
-            raise graph.error(f"agreements that differ share the policy {policy}; give each its own")
+            raise graph.error(f"agreements that differ share the policy {policy}; give each its own", policy)
         around += [outer for inner in around[1:] for outer in envelopes.get(inner, ())]
         for given, name in DIALECTS["envelope_keys"].items():
             for value in [] if graph.objects(policy, ODRL + name) else _stated(graph, around, given):
                 graph.add(policy, ODRL + name, NamedNode(iri_of(value)))
-                repairs.note(f"{given} is read as the {name}", shown(value.value))
+                repairs.note(policy, f"{given} is read as the {name}", shown(value.value))
         for constraint in _parts(graph, policy) if dated else ():
             if constraint in dated:
                 agreed.setdefault(constraint, set()).add(_agreed(graph, around) if agreed_at is None else agreed_at)
     for constraint, times in agreed.items():
         if len(times) > 1:
-            raise graph.error("agreements of different dates share a constraint that counts from that date")
+            raise graph.error("agreements of different dates share a constraint that counts from that date", constraint)
         _count_from_agreement(repairs, constraint, times.pop())
     for constraint in _catena_x(graph, lefts, "end_dates"):
         _until(repairs, constraint, graph.objects(constraint, ODRL + "leftOperand")[0])
 
 
+def envelopes_of(graph: Graph, *other_links: str) -> dict[Term, list[Node]]:
+    """The messages and agreements that directly hold each policy, or each other."""
+    envelopes: dict[Term, list[Node]] = {}
+    for namespace, name in product(DIALECTS["default_namespaces"], (*ENVELOPE_LINKS, *other_links)):
+        for envelope, policy in graph.pairs(namespace + name):
+            envelopes.setdefault(policy, []).append(envelope)
+    return envelopes
+
+
 def _apply_holders(graph: Graph, policies: Collection[Node]) -> None:
     """What has a policy is its target, and whoever is its `assigneeOf` its assignee, unless it names its own."""
-    view = View(graph)
     known_as: dict[Term, list[Node]] = {}
     for policy in policies:
-        for uid in graph.objects(policy, ODRL + "uid"):
+        for uid in {policy, *graph.objects(policy, ODRL + "uid")}:
             known_as.setdefault(uid, []).append(policy)
-    known_as |= {policy: [policy] for policy in policies}
     datasets: dict[Term, list[Node]] = {}  # of distributions that have no name of their own
-    for dataset, distribution in graph.pairs(_DISTRIBUTION):
-        if view.identifier(distribution) is None:
+    for dataset, distribution in graph.pairs(DISTRIBUTION):
+        if identifier(graph, distribution) is None:
             datasets.setdefault(distribution, []).append(dataset)
     for inverse, name in (("hasPolicy", "target"), ("assigneeOf", "assignee")):
         stated = {policy for policy in policies if graph.objects(policy, ODRL + name)}
         for holder in dict.fromkeys(holder for holder, _ in graph.pairs(ODRL + inverse)):
-            held = view.items(holder, ODRL + inverse, f"odrl:{inverse}")
+            held = items(graph, holder, ODRL + inverse)
             lacking = [policy for each in held for policy in known_as.get(each, ()) if policy not in stated]
             for policy, named in product(lacking, datasets.get(holder, [holder])):
                 graph.add(policy, ODRL + name, named)
@@ -112,7 +126,7 @@ def _agreed(graph: Graph, around: list[Node]) -> int | None:
         if re.fullmatch(r"\d{9,13}", stamp.value, re.ASCII):
             return int(stamp.value) * (SECOND if len(stamp.value) < 12 else SECOND // 1000)
         if (instant := parse_time(stamp.value.strip())) is None:
-            raise graph.error(f"the agreement's timestamp {stamp.value!r} is not a time; give --agreed-at")
+            raise graph.error(f"the agreement's timestamp {stamp.value!r} is not a time; give --agreed-at", around[0])
         return instant
     return None
 
@@ -123,19 +137,20 @@ def _count_from_agreement(repairs: Repairs, constraint: Node, agreed: int | None
     def fix(operand: Term, instant: int) -> None:
         fixed = Literal(format_instant(instant), datatype=NamedNode(XSD + "dateTime"))
         repairs.replace(constraint, ODRL + "rightOperand", operand, fixed)
-        repairs.note("counted from the agreement", f"{operand.value} is {fixed.value}")
+        repairs.note(constraint, "counted from the agreement", f"{operand.value} is {fixed.value}")
 
     for operand in _relative_dates(graph, constraint):
         if agreed is None:
             lack = "the policy has no timestamp; give --agreed-at TIME"
-            raise graph.error(f"{operand.value!r} counts from the agreement, but {lack}")
+            raise graph.error(f"{operand.value!r} counts from the agreement, but {lack}", constraint)
         found = _FROM_AGREEMENT.fullmatch(operand.value)
         fix(operand, agreed + (int(found[1] + found[2]) * UNITS[found[3].lower()] if found and found[2] else 0))
     if _is_catena_x(graph, constraint, "days_from_agreement"):
         (left,) = graph.objects(constraint, ODRL + "leftOperand")
         if agreed is None:
             name = local_name(left.value)
-            repairs.note("without --agreed-at this cannot limit the time, and is read from the event", name)
+            cause = "without --agreed-at this cannot limit the time, and is read from the event"
+            repairs.note(constraint, cause, name, "doubtful-reading")
             return
         for operand in graph.objects(constraint, ODRL + "rightOperand"):
             if re.fullmatch(r"\d{1,6}(\.\d{1,6})?", operand.value, re.ASCII):
@@ -146,4 +161,4 @@ def _count_from_agreement(repairs: Repairs, constraint: Node, agreed: int | None
 def _until(repairs: Repairs, constraint: Node, left: Term) -> None:
     repairs.replace(constraint, ODRL + "leftOperand", left, NamedNode(DATE_TIME))
     repairs.replace(constraint, ODRL + "operator", NamedNode(ODRL + "eq"), NamedNode(ODRL + "lteq"))
-    repairs.note('odrl:eq on an end date is read as "until"', local_name(left.value))
+    repairs.note(constraint, 'odrl:eq on an end date is read as "until"', local_name(left.value))

@@ -1,15 +1,16 @@
 """ODRL's terms, however they are spelled: undefined, under a wrong namespace, as text, or in another case."""
 
-from collections.abc import Iterable
-from functools import cache, lru_cache
+from functools import lru_cache
 from urllib.parse import unquote
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.policy import OPERATORS
-from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, RDF, XSD, local_iri, odrl_names
-from oval_rdf.read.policy.dialects.repairs import DIALECTS, Repairs, shown
-from oval_rdf.read.policy.view import iri_of
+from oval_rdf.model.profile import ANYONE, ANYTHING, Profile, word
+from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, RDF, XSD, iris, local_iri, local_name, odrl_names, spells_iri
+from oval_rdf.read.policy.dialects.names import DIALECTS
+from oval_rdf.read.policy.dialects.repairs import Repairs
+from oval_rdf.read.policy.view import iri_of, shown
 from oval_rdf.read.policy.vocabulary import standard_vocabulary
 from oval_rdf.read.syntax.graph import Node, Term
 
@@ -23,10 +24,10 @@ _PROPERTY = "property"
 def properties(repairs: Repairs) -> None:
     """`edc:permissions` is `odrl:permission`."""
     for predicate in repairs.graph.all_predicates():
-        if (meant := _meant(predicate, _PROPERTY)) != predicate:
+        if (meant := _meant(predicate, _PROPERTY, repairs.profile)) != predicate:
             for subject, value in repairs.graph.pairs(predicate):
                 repairs.move(subject, predicate, value, meant)
-            repairs.note("these are read as ODRL's properties", shown(predicate))
+                repairs.note(subject, "these are read as ODRL's properties", shown(predicate))
 
 
 def listed_actions(repairs: Repairs) -> None:
@@ -37,14 +38,31 @@ def listed_actions(repairs: Repairs) -> None:
         names = [name.strip() for name in text.split(",") if name.strip()]
         if is_named and "," in text and names:
             repairs.replace(subject, ODRL + "action", value, *map(Literal, names))
-            repairs.note("an action with commas is read as several", f'"{text}"')
+            repairs.note(subject, "an action with commas is read as several", f'"{text}"')
+
+
+def spaces_around(repairs: Repairs) -> None:
+    """JSON-LD keeps the spaces of `"read "`, where text in other syntaxes loses them."""
+    for predicate in [ODRL + name for name in DIALECTS["iri_properties"].split()]:
+        for subject, value in repairs.graph.pairs(predicate):
+            if "%20" in (iri := value.value) and isinstance(value, NamedNode) and (name := _unpadded(iri)):
+                repairs.replace(subject, predicate, value, Literal(name))
+                _respell(repairs, subject, predicate, Literal(name), predicate)
+
+
+def _unpadded(iri: str) -> str | None:
+    namespace = next((each for each in (ODRL, *DIALECTS["default_namespaces"]) if iri.startswith(each)), "")
+    written = unquote(iri.removeprefix(namespace))
+    if not namespace or written == written.strip():
+        return None
+    return written.strip() if namespace == LOCAL or spells_iri(written.strip()) else namespace + written.strip()
 
 
 def operand_for_operator(repairs: Repairs) -> None:
     for subject, value in repairs.graph.pairs(ODRL + "operand"):
         if not isinstance(value, BlankNode) and not repairs.graph.objects(subject, ODRL + "operator"):
             repairs.move(subject, ODRL + "operand", value, ODRL + "operator")
-            repairs.note("odrl:operand is read as odrl:operator", shown(value.value))
+            repairs.note(subject, "odrl:operand is read as odrl:operator", shown(value.value))
 
 
 def terms(repairs: Repairs) -> None:
@@ -65,7 +83,7 @@ def action_nodes(repairs: Repairs) -> None:
                 _type_as_value(repairs, action)
             for constraint in graph.objects(action, ODRL + "constraint"):
                 repairs.move(action, ODRL + "constraint", constraint, ODRL + "refinement")
-                repairs.note("inside an action this is read as a refinement", "odrl:constraint")
+                repairs.note(action, "inside an action this is read as a refinement", "odrl:constraint")
         for value in graph.objects(action, RDF + "value"):
             _respell(repairs, action, RDF + "value", value, ODRL + "action")
 
@@ -75,7 +93,7 @@ def _type_as_value(repairs: Repairs, action: Node) -> None:
         for value in repairs.graph.objects(action, predicate):
             if value != NamedNode(ODRL + "Action"):
                 repairs.move(action, predicate, value, RDF + "value")
-                repairs.note("an action's type is read as the action", shown(value.value))
+                repairs.note(action, "an action's type is read as the action", shown(value.value))
 
 
 def types(repairs: Repairs) -> None:
@@ -84,7 +102,7 @@ def types(repairs: Repairs) -> None:
         _respell(repairs, subject, RDF + "type", value, RDF + "type")
     for predicate in _TYPE_PROPERTIES:
         for subject, value in repairs.graph.pairs(predicate):
-            if isinstance(value, Literal) and (kind := _words()[RDF + "type"].get(_plain(value.value))):
+            if isinstance(value, Literal) and (kind := _words(repairs.profile)[RDF + "type"].get(word(value.value))):
                 repairs.replace(subject, predicate, value, NamedNode(kind), under=RDF + "type")
 
 
@@ -98,13 +116,13 @@ def policy_usage(repairs: Repairs) -> None:
 def _respell(repairs: Repairs, subject: Node, predicate: str, value: Term, place: str) -> None:
     """`place` says which of ODRL's terms may stand here."""
     if isinstance(value, NamedNode):
-        if (meant := _meant(iri := value.value, place)) != iri:
+        if (meant := _meant(iri := value.value, place, repairs.profile)) != iri:
             repairs.replace(subject, predicate, value, NamedNode(meant))
-            repairs.note("these are read as ODRL's terms", f"{shown(iri)} as {shown(meant)}")
+            repairs.note(subject, "these are read as ODRL's terms", f"{shown(iri)} as {shown(meant)}")
     elif isinstance(value, Literal) and value.datatype.value in _TEXT:
-        repairs.replace(subject, predicate, value, NamedNode(_meant(_iri_in(value, repairs), place)))
+        repairs.replace(subject, predicate, value, NamedNode(_meant(_iri_in(value, repairs), place, repairs.profile)))
         if predicate not in _OFTEN_TEXT:
-            repairs.note("text is read as the IRI that it stands for", f'"{value.value}"')
+            repairs.note(subject, "text is read as the IRI that it stands for", f'"{value.value}"')
 
 
 def _iri_in(text: Literal, repairs: Repairs) -> str:
@@ -114,41 +132,43 @@ def _iri_in(text: Literal, repairs: Repairs) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _meant(iri: str, place: str) -> str:
+def _meant(iri: str, place: str, profile: Profile) -> str:
     """The ODRL term that an IRI was meant to be; else the IRI."""
-    if not (words := _words().get(place)):
+    if not (words := _words(profile).get(place)):
         return iri
     for namespace in (ODRL, *DIALECTS["default_namespaces"]):
         if iri.startswith(namespace):
-            return words.get(_plain(iri[len(namespace) :]), iri)
+            return words.get(word(iri[len(namespace) :]), iri)
     if iri.startswith("file:"):  # a bare word that another parser has resolved against the document's path
-        return words.get(_plain(iri.rpartition("/")[2]), iri)
+        return words.get(word(iri.rpartition("/")[2]), iri)
     for namespace in DIALECTS["wrong_namespaces"]:
         if iri.startswith(namespace) and (name := iri[len(namespace) :].lstrip("#/")):
-            return words.get(_plain(name)) or (local_iri(name) if ".jsonld" in namespace else ODRL + name)
+            return words.get(word(name)) or (local_iri(name) if ".jsonld" in namespace else ODRL + name)
     return iri
 
 
-@cache
-def _words() -> dict[str, dict[str, str]]:
-    """ODRL's properties, and by property the terms that it takes."""
+@lru_cache(maxsize=8)
+def _words(profile: Profile) -> dict[str, dict[str, str]]:
+    """ODRL's properties, and by property the terms that it takes: each by its own word, and by its aliases."""
     standard = standard_vocabulary().standard
-    own_properties = f"{DIALECTS['iri_properties']} {DIALECTS['other_properties']}".split()
-    return {
-        _PROPERTY: _by_spelling(own_properties, DIALECTS["property_spellings"]),
-        RDF + "type": _by_spelling(DIALECTS["types"].split()),
-        ODRL + "action": _by_spelling(odrl_names(standard["action"])),
-        ODRL + "leftOperand": _by_spelling(odrl_names(standard["feature"]), DIALECTS["left_operand_spellings"]),
-        ODRL + "operator": _by_spelling(OPERATORS, DIALECTS["operator_spellings"]),
-        ODRL + "conflict": _by_spelling(("perm", "prohibit", "invalid")),
-        ODRL + "rightOperand": _by_spelling(("policyUsage",)),
+    places = {
+        _PROPERTY: iris(ODRL, f"{DIALECTS['iri_properties']} {DIALECTS['other_properties']}"),
+        RDF + "type": iris(ODRL, DIALECTS["types"]),
+        ODRL + "action": iris(ODRL, " ".join(odrl_names(standard["action"]))),
+        ODRL + "leftOperand": standard["feature"],
+        ODRL + "operator": iris(ODRL, " ".join(OPERATORS)),
+        ODRL + "conflict": iris(ODRL, "perm prohibit invalid"),
+        ODRL + "rightOperand": iris(ODRL, "policyUsage"),
     }
+    words = {place: {word(local_name(term)): term for term in sorted(terms)} for place, terms in places.items()}
+    for alias, term in profile.words.items():
+        for place in [place for place, terms in places.items() if term in terms] or _places_of(term, profile):
+            words.setdefault(place, {})[alias] = term
+    return words
 
 
-def _by_spelling(names: Iterable[str], others: dict[str, str] | None = None) -> dict[str, str]:
-    spellings = {name: name for name in names} | (others or {})
-    return {_plain(spelling): ODRL + name for spelling, name in spellings.items()}
-
-
-def _plain(name: str) -> str:
-    return name.lower().replace("_", "").replace("-", "")
+def _places_of(term: str, profile: Profile) -> list[str]:
+    """Where a term that is not ODRL's may stand."""
+    if term in (ANYONE, ANYTHING):
+        return [ODRL + name for name in ("assignee" if term == ANYONE else "target", "source")]
+    return [ODRL + "operator"] if term in profile.operators else [ODRL + "action", ODRL + "leftOperand"]

@@ -3,8 +3,8 @@
 from pyoxigraph import Literal
 
 from oval_rdf.model.terms import DCT, ODRL, RDF, local_name
-from oval_rdf.read.policy.dialects.repairs import Repairs, shown
-from oval_rdf.read.policy.view import COMPONENTS, RULE_PROPERTIES, policy_nodes
+from oval_rdf.read.policy.dialects.repairs import Repairs
+from oval_rdf.read.policy.view import COMPONENTS, RULE_PROPERTIES, policy_nodes, shown
 from oval_rdf.read.syntax.graph import Node
 
 _LICENCE_LINKS = {DCT + name for name in ("license", "rights", "accessRights")}
@@ -20,7 +20,7 @@ def links_to_policies(repairs: Repairs) -> None:
             for holder, value in graph.pairs(predicate):
                 if value in policies and holder not in policies:
                     repairs.move(holder, predicate, value, ODRL + "hasPolicy")
-                    repairs.note("these are read as odrl:hasPolicy", shown(predicate))
+                    repairs.note(holder, "these are read as odrl:hasPolicy", shown(predicate))
 
 
 def properties_of_rules(repairs: Repairs) -> None:
@@ -47,11 +47,11 @@ def _component(repairs: Repairs, node: Node, predicate: str, *, on_policy: bool)
     # A policy has metadata of all kinds, and what it names would narrow its prohibitions too.
     is_stray = predicate.removesuffix(name) in graph.vocabularies or "odrl" in predicate.lower()
     if on_policy and not is_stray:
-        repairs.note("these are not ODRL's properties, and restrict nothing", predicate)
+        repairs.note(node, "these are not ODRL's properties, and restrict nothing", predicate, "unread-statement")
     elif not predicate.startswith((ODRL, RDF)):
         for value in graph.objects(node, predicate):
             repairs.move(node, predicate, value, ODRL + name)
-        repairs.note("these are read as ODRL's properties", shown(predicate))
+        repairs.note(node, "these are read as ODRL's properties", shown(predicate))
 
 
 def _linked_rules(repairs: Repairs, node: Node, predicate: str) -> list[Node]:
@@ -59,5 +59,5 @@ def _linked_rules(repairs: Repairs, node: Node, predicate: str) -> list[Node]:
     for value in linked:
         if not predicate.startswith((ODRL, RDF)) and "action" in map(local_name, repairs.graph.about(value)):
             repairs.move(node, predicate, value, ODRL + local_name(predicate))
-            repairs.note("these are read as ODRL's properties", shown(predicate))
+            repairs.note(node, "these are read as ODRL's properties", shown(predicate))
     return linked

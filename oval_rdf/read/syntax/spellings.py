@@ -90,7 +90,11 @@ def event_time(text: str, options: ReadOptions) -> int:
 
 def time_in_zone(text: str, zone: str, options: ReadOptions) -> int:
     """The zone is what a header or another cell names. A time that has its own keeps that. Raises ValueError."""
-    local = event_time(text, options)
+    return in_zone(event_time(text, options), text, zone)
+
+
+def in_zone(local: int, text: str, zone: str) -> int:
+    """`local` is what the text means in UTC."""
     if not zone or _ZONED.search(text) or _UNIX.fullmatch(text):
         return local
     if found := _OFFSET.fullmatch(zone):
@@ -101,10 +105,10 @@ def time_in_zone(text: str, zone: str, options: ReadOptions) -> int:
         region = ZoneInfo(zone if "/" in zone else "")
     except (KeyError, ValueError, OSError):
         examples = "neither an offset such as +02:00 nor a name such as Europe/Oslo"
-        raise ValueError(f"the zone {zone!r} is {examples}") from None
+        raise AmbiguousError(f"the zone {zone!r} is {examples}") from None
     moment = datetime.fromisoformat(format_instant(local)[:19]).replace(tzinfo=region)
     if moment.utcoffset() != (offset := moment.replace(fold=1).utcoffset()) or offset is None:
-        raise ValueError(f"{text!r} falls where the clocks change in {zone}; write its offset")
+        raise AmbiguousError(f"{text!r} falls where the clocks change in {zone}; write its offset")
     return local - from_timedelta(offset)
 
 

@@ -1,0 +1,106 @@
+"""What events are watched for: whatever, by being missed, would let one pass that should not."""
+
+from typing import NamedTuple
+
+from oval_rdf.match.cells import folders_above
+from oval_rdf.model.likeness import Lookalikes
+from oval_rdf.model.policy import SCOPES, Constraint, Rule, Scope, has_xone, leaves
+from oval_rdf.model.rules import Rules
+from oval_rdf.model.terms import COUNT, DATE_TIME
+from oval_rdf.model.values import Value
+from oval_rdf.model.vocabulary import Vocabulary
+
+
+class Watched(NamedTuple):
+    """Of one rule."""
+
+    needed: list[Constraint]  # where a missing value may help an event
+    named: dict[str, set[str]]  # by left operand: what it may help an event not to equal
+    single: set[str]  # left operands of which one good value lets others through with it
+
+
+class Watch:
+    def __init__(self, rules: Rules, vocabulary: Vocabulary) -> None:
+        self._knowledge, self._vocabulary = rules.knowledge, vocabulary
+        self._fails_closed = rules.semantics.fail_closed
+        self.prohibitions = [number for number, rule in enumerate(rules) if rule.role == "prohibition"]
+        self._rules = rules
+        self._of_rules: dict[int, Watched] = {}
+        self._terms = {scope: self._prohibited(scope) for scope in SCOPES}
+        assets = (each for number in self.prohibitions for each in rules[number].assets)
+        self._containers = {container for each in assets for container in self._knowledge.containers("asset", each)}
+        self._folders = Lookalikes(self._containers)
+        self._values: dict[str, tuple[Lookalikes, dict[str, list[str]]]] = {}
+        self._permitted: dict[str, set[str]] = {}
+
+    def _prohibited(self, scope: Scope) -> Lookalikes:
+        choices = {each for number in self.prohibitions for each in self._rules[number].choices(scope)}
+        members = frozenset[str]().union(*{self._knowledge.members(scope, each) for each in choices})
+        own = {term for each in choices for term in each.terms}
+        known = self._knowledge.statements.values()
+        return Lookalikes(members, (term for term in own if not any(term in about for about in known)))
+
+    def terms_like(self, scope: Scope, term: str) -> list[str]:
+        """The prohibited terms that an event's nearly is."""
+        found, vocabulary = self._terms[scope].respelled(term), self._vocabulary
+        if scope == "asset" and self._containers:
+            found += [each for folder in folders_above(term) for each in self._folders.respelled(folder)]
+        is_placed = scope == "asset" and term.startswith(vocabulary.origins)
+        if not is_placed and (scope == "action" or term not in vocabulary.terms[scope]):
+            found += self._terms[scope].elsewhere(term)
+        return found
+
+    def of_rule(self, number: int) -> Watched:
+        if number not in self._of_rules:
+            self._of_rules[number] = self._watched(self._rules[number])
+        return self._of_rules[number]
+
+    def _watched(self, rule: Rule) -> Watched:
+        watched, prohibits = Watched([], {}, set()), rule.role == "prohibition"
+        for condition in rule.conditions:
+            is_either_way = has_xone(condition)
+            for leaf in leaves(condition):
+                if leaf.left in (COUNT, DATE_TIME) or leaf.always_holds:
+                    continue
+                if (prohibits or is_either_way) and not (self._fails_closed and not rule.is_duty):
+                    watched.needed.append(leaf)
+                if not leaf.is_opaque and (is_either_way or prohibits == (leaf.quantifier != "no")):
+                    watched.named.setdefault(leaf.left, set()).update(self._names(leaf))
+                if rule.role == "permission" and _takes_one(leaf):
+                    watched.single.add(leaf.left)
+        return watched
+
+    def _names(self, constraint: Constraint) -> set[str]:
+        names = (each.data for each in constraint.operands if each.kind in ("iri", "text") and not constraint.orders)
+        return set[str]().union(*(self._knowledge.related(constraint.operator, each) for each in names))
+
+    def values_like(self, left: str, value: Value) -> list[str]:
+        """The operands that a value nearly is, or is a kind of."""
+        if left not in self._values:
+            names = set[str]().union(*map(self._names, self._vocabulary.constraints[left]))
+            broader: dict[str, list[str]] = {}
+            for name in names:
+                for narrower in self._knowledge.related("isA", name) - {name}:
+                    broader.setdefault(narrower, []).append(name)
+            self._values[left] = (Lookalikes(names), broader)
+        lookalikes, broader = self._values[left]
+        found = [*lookalikes.respelled(value.data), *lookalikes.elsewhere(value.data)]
+        # The reader of values has compared text with text.
+        iris = self._vocabulary.related.get(left, frozenset())
+        return [each for each in found if value.kind == "iri" or each in iris] + broader.get(value.data, [])
+
+    def is_provided_for(self, left: str, value: Value) -> bool:
+        """Whether some permission names this value."""
+        if left not in self._permitted:
+            permissions = (rule for rule in self._rules if rule.role == "permission")
+            on_it = [leaf for rule in permissions for leaf in rule.leaves if leaf.left == left]
+            naming = [leaf for leaf in on_it if leaf.quantifier != "no" and not leaf.orders]
+            operands = {operand.lexical for leaf in naming for operand in leaf.operands}
+            self._permitted[left] = operands.union(*map(self._names, naming))
+        return value.lexical in self._permitted[left]
+
+
+def _takes_one(constraint: Constraint) -> bool:
+    """A party or an asset often has several roles or types, of which a rule asks for one."""
+    is_of_the_use = constraint.scope in (None, "action") and not constraint.source
+    return is_of_the_use and constraint.quantifier == "some" and not constraint.needs_every_operand
