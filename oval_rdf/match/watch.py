@@ -80,7 +80,9 @@ class Watch:
             names = set[str]().union(*map(self._names, self._vocabulary.constraints[left]))
             broader: dict[str, list[str]] = {}
             for name in names:
-                for narrower in self._knowledge.related("isA", name) - {name}:
+                for narrower in (self._knowledge.related("isA", name) | self._knowledge.related("isPartOf", name)) - {
+                    name
+                }:
                     broader.setdefault(narrower, []).append(name)
             self._values[left] = (Lookalikes(names), broader)
         lookalikes, broader = self._values[left]

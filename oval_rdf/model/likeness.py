@@ -24,6 +24,11 @@ def _spelling(name: str) -> str:
     return fold(_START.sub("", unquote(name.partition("?")[0]).strip()).replace("#", "/").rstrip("/"))
 
 
+def _is_webid(name: str) -> bool:
+    """The person, whom logs confuse with the document that describes them."""
+    return name.endswith(("#me", "#i", "#this"))
+
+
 def _slips(end: str) -> set[str]:
     """A name, and what is left when any one letter is dropped. Numbered names are told apart by just such a thing."""
     if not (end.isalpha() and 3 <= len(end) <= _LONGEST_NAME):
@@ -36,9 +41,11 @@ class Lookalikes:
 
     def __init__(self, names: Iterable[str], doubtful: Iterable[str] = ()) -> None:
         """The `doubtful` ones stand nowhere else, so they may be mistyped."""
+        names = list(names)
         self._by_end: dict[str, list[str]] = {}
         for name in names:
             self._by_end.setdefault(_end(name), []).append(name)
+        self._by_document = {name.partition("#")[0]: name for name in names if _is_webid(name)}
         self._by_spelling: dict[str, dict[str, list[str]]] = {}  # for each end, once it is met
         self._by_slip: dict[str, list[str]] = {}
         for name in doubtful:
@@ -60,6 +67,10 @@ class Lookalikes:
         """By another namespace or none, or by a letter that is dropped, added or swapped with the next."""
         end = _end(name)
         found = [] if end in _UNTELLING else self._by_end.get(end, [])
+        if name in self._by_document:
+            found = [*found, self._by_document[name]]
+        elif _is_webid(name) and (document := name.partition("#")[0]) in self._by_end.get(_end(document), ()):
+            found = [*found, document]
         for other in {each for slip in _slips(end) for each in self._by_slip.get(slip, ())} if self._by_slip else ():
             meant = _end(other)
             if len(meant) != len(end) or sorted(meant) == sorted(end):

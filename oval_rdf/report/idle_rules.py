@@ -11,9 +11,9 @@ from oval_rdf.model.knowledge import HIERARCHY_PREDICATES, Knowledge
 from oval_rdf.model.likeness import Lookalikes
 from oval_rdf.model.policy import SCOPES, Component, Rule, Scope
 from oval_rdf.model.rules import Rules
-from oval_rdf.model.terms import LDP, LOCAL, ODRL, RDF, SKOS, iris, local_name, odrl_names
+from oval_rdf.model.terms import LDP, LOCAL, ODRL, PREFIXES, RDF, SKOS, iris, local_name, odrl_names
 from oval_rdf.model.vocabulary import Slot, Vocabulary, fold
-from oval_rdf.model.wording import rule_mention
+from oval_rdf.model.wording import rule_mention, short
 from oval_rdf.read.policy.dialects.names import ODRL_PROPERTIES
 from oval_rdf.read.policy.view import iri_of, shown
 from oval_rdf.read.syntax.graph import Graph
@@ -21,14 +21,17 @@ from oval_rdf.read.syntax.graph import Graph
 _COLLECTIONS = iris(ODRL, "PartyCollection AssetCollection")
 _LINKS = HIERARCHY_PREDICATES | {RDF + "type"}
 _DOWNWARD_LINKS = (LDP + "contains", SKOS + "narrower")
+_LIKE_A_PATTERN = re.compile(r"[*{]|, |\A(?:all|any|anyone|anybody|anything|everyone|everybody|public)\Z", re.I)
+_EVERYONE = {PREFIXES["foaf"] + "Agent", PREFIXES["acl"] + "AuthenticatedAgent"}
 _LIKE_LINKS = {fold(local_name(each)) for each in HIERARCHY_PREDICATES}
-_LIKE_LINKS |= {"ispartof", "haspart", "member", "members", "hasmember", "memberof", "ismemberof"}
+_LIKE_LINKS |= {"ispartof", "haspart", "member", "members", "hasmember", "memberof", "ismemberof", "sameas"}
 
 
 def idle_rule_caveats(rules: Rules, vocabulary: Vocabulary, graphs: Sequence[Graph]) -> list[Caveat]:
     """`graphs` are the policies' and the knowledge's."""
     prohibitions = [rule for rule in rules if rule.role == "prohibition"]
     found = [*_unknown_terms(rules, vocabulary), *_empty_collections(prohibitions, rules.knowledge)]
+    found += _patterns_as_names(prohibitions, rules.knowledge)
     for iri in unknown_containers(prohibitions, rules.knowledge) if rules.knowledge.reasons else ():
         advice = "for it to cover what lies under it, give its origin with --pod"
         cause = f"a prohibition's target {iri} ends in a slash, but is not known to be a container; {advice}"
@@ -49,10 +52,21 @@ def _unknown_terms(rules: Rules, vocabulary: Vocabulary) -> Iterator[Caveat]:
         for iri in sorted(terms - standard):
             is_odrls = re.match(r"https?://www\.w3\.org.*/(?i:odrl)", iri.removesuffix(local_name(iri)))
             if is_odrls or iri.startswith(LOCAL):
-                meant = get_close_matches(local_name(iri), odrl_names(standard), 1, 0.7 if is_odrls else 0.8)
+                likeness = 0.7 if is_odrls or iri in vocabulary.prohibited else 0.8
+                meant = get_close_matches(local_name(iri), odrl_names(standard), 1, likeness)
                 advice = f"; did you mean odrl:{meant[0]}?" if meant else ", so a log must use just this IRI"
                 if is_odrls or meant:
                     yield Caveat("unknown-term", f"the {what} {shown(iri)} is not one of ODRL's{advice}")
+
+
+def _patterns_as_names(prohibitions: list[Rule], knowledge: Knowledge) -> Iterator[Caveat]:
+    named = {(scope, each) for rule in prohibitions for scope, choices in rule.components for each in choices}
+    for scope, name in sorted((s, c.terms[0]) for s, c in named if len(knowledge.members(s, c)) == 1):
+        if name in _EVERYONE or _LIKE_A_PATTERN.search(local_name(name)):
+            cause = (
+                f"a prohibition's {scope} {short(name)} is one name, not a pattern or a list; to cover all, name none"
+            )
+            yield Caveat("doubtful-reading", cause)
 
 
 def _empty_collections(prohibitions: list[Rule], knowledge: Knowledge) -> Iterator[Caveat]:

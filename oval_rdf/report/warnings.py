@@ -10,7 +10,7 @@ from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import Record, Supplied
 from oval_rdf.model.policy import SCOPES, Constraint, Rule
 from oval_rdf.model.terms import COUNT, DATE_TIME
-from oval_rdf.model.values import Value
+from oval_rdf.model.values import CLOCK, Value
 from oval_rdf.model.wording import condition_words, short
 
 _KINDS = {"numeral": "text", "text": "text", "iri": "an IRI", "day": "a time"}  # any other is "a" and its name
@@ -55,6 +55,15 @@ def _kind_warnings(constraint: Constraint, given: Set[str]) -> Iterator[tuple[st
         elif constraint.orders and kind == "numeral" and any(each.kind == "text" for each in operands):
             effect = 'compares text with text, so "10" comes before "9"; declare the right operand a number'
             yield kind, f"'{condition_words(constraint)}' {effect}"
+        elif constraint.orders and kind == "text" and any(map(_is_words, operands)):
+            yield (
+                kind,
+                f"'{condition_words(constraint)}' orders text letter by letter; list the values with odrl:isAnyOf",
+            )
+
+
+def _is_words(operand: Value) -> bool:
+    return operand.sort == "text" and not CLOCK.fullmatch(operand.data)
 
 
 def _may_equal(kind: str, operand: Value) -> bool:

@@ -88,6 +88,7 @@ class ConditionWriter:
         self.setting = setting
         self.terms = Terms(setting.namespaces, guarded=setting.guarded)
         self.event = event
+        self.prohibits = False  # whether the rule at hand is a prohibition, which what cannot be compared matches
         self.is_whole = True  # whether no list has been cut
         self.is_long = False  # whether it has a rule of very many constraints; see values/refined-long.rq
 
@@ -168,7 +169,8 @@ class ConditionWriter:
             return equals(self.terms, value, chosen, others)
 
         if constraint.test and constraint.test.tokens:
-            return [any_of(applied(self.terms, constraint.test, value, operand) for operand in operands)]
+            test = constraint.test
+            return [any_of(applied(self.terms, test, value, each, on_error=self.prohibits) for each in operands)]
         if constraint.orders:
             return [any_of(compares(self.terms, value, constraint.operator, operand) for operand in operands)]
         if constraint.needs_every_operand:

@@ -11,9 +11,9 @@ from oval_rdf.rewrite.terms import Terms, text
 _OWN = {DATE_TIME: OVAL + "time"} | {scope: OVAL + scope for scope in SCOPES}
 
 
-def applied(terms: Terms, operator: Definition, value: str, operand: Value) -> str:
+def applied(terms: Terms, operator: Definition, value: str, operand: Value, *, on_error: bool) -> str:
     test = _written(terms, operator, {"?value": value, "?operand": terms.value(operand)})
-    return fill("values/defined", value=value, empty=terms.value(EMPTY_SET), test=test)
+    return fill("values/defined", value=value, empty=terms.value(EMPTY_SET), test=test, on_error=str(on_error).lower())
 
 
 def computed(terms: Terms, left: Definition) -> str:

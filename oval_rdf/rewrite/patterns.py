@@ -73,6 +73,7 @@ class PatternWriter:
         return all_of(tests)
 
     def _holds(self, condition: Condition, count: int = 1) -> Expression:
+        self._writer.prohibits = self._rule.role == "prohibition"
         if self._rule.is_duty or not self._writer.setting.semantics.fail_closed:
             return self._writer.holds(condition, count)
         return self._writer.three_valued(condition, count, surely=not self._lenient)

@@ -71,6 +71,7 @@ def premises_queries(rule: Rule, setting: Setting, events: list[str]) -> Iterato
     iris = " ".join(f"<{event}>" for event in events)
     for start in range(0, len(distinct), _MOST_COLUMNS):
         writer = ConditionWriter(setting)
+        writer.prohibits = rule.role == "prohibition"
         tested = {f"holds_{number}": leaf for number, leaf in enumerate(distinct[start : start + _MOST_COLUMNS])}
         columns = "\n".join(f"({written(writer.holds(leaf))} AS ?{column})" for column, leaf in tested.items())
         yield fill("premises", prefixes=writer.terms.prologue(), columns=columns, events=iris), tested

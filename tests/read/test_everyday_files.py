@@ -122,3 +122,13 @@ def test_commas_between_numbers_are_read_rightly_or_refused(words, mark, holds):
                 oval_rdf.evaluate(only_if("ex:n", "isAnyOf", "1, 2"), log, decimal_mark=mark)
         else:
             assert oval_rdf.evaluate(only_if("ex:n", "isAnyOf", "1, 2"), log, decimal_mark=mark).valid == holds
+
+
+def test_a_formula_that_was_never_computed_is_refused():
+    with pytest.raises(InputError, match="cell A6 has no saved value"):
+        oval_rdf.evaluate(BEFORE_NOON, xlsx(Log=[*ROWS, ["=A4", "=B4", "=C4"]]))
+
+
+def test_a_header_that_pandas_numbered_is_the_same_feature():
+    log = Document("time,action,n,n.1\n2026-03-01,read,1,2\n", "log.csv")
+    assert not oval_rdf.evaluate(only_if("ex:n", "neq", "2"), log)

@@ -188,3 +188,48 @@ def test_the_manual_lists_each_code_on_its_side():
     hiding, harmless = (ROOT / "docs" / "warnings.md").read_text().split("\n## ")[1:3]
     for section, listed in ((hiding, HidingCode), (harmless, HarmlessCode)):
         assert sorted(re.findall(r"^\| `([a-z-]+)`", section, re.MULTILINE)) == sorted(get_args(listed))
+
+
+def banning(what, more=""):
+    return turtle(f"ex:p odrl:permission [ odrl:action odrl:use ] ; odrl:prohibition [ {what} ] . {more}")
+
+
+def on(left, operator, right):
+    return f"odrl:constraint [ odrl:leftOperand {left} ; odrl:operator {operator} ; odrl:rightOperand {right} ]"
+
+
+@pytest.mark.parametrize(
+    ("policy", "given", "code"),
+    [
+        (banning("odrl:assignee ex:Bob", "ex:u17 <http://www.w3.org/2002/07/owl#sameAs> ex:Bob ."), {}, "near-miss"),
+        (banning('odrl:action "reed"'), {}, "unknown-term"),
+        (banning("odrl:action odrl:print", "ex:Book odrl:hasPolicy ex:strict ."), {}, "unused-rule"),
+        (banning("odrl:action odrl:print", "ex:R odrl:assignee ex:Alice ."), {}, "unused-rule"),
+        (banning('odrl:assignee "{{CONSUMER}}"'), {}, "doubtful-reading"),
+        (banning('odrl:assignee "everyone"'), {}, "doubtful-reading"),
+        (banning("odrl:assignee <https://b.example/card#me>"), {"party": "https://b.example/card"}, "near-miss"),
+        (banning(on("ex:v", "odrl:eq", '"ads"')), {"features": {"v": "study, ads"}}, "near-miss"),
+        (banning(on("ex:v", "odrl:eq", '"ads;spam"')), {"features": {"v": "spam"}}, "near-miss"),
+        (banning(on("ex:v", "odrl:gteq", '"medium"')), {"features": {"v": "high"}}, "other-kind"),
+        (
+            banning(on("ex:v", "odrl:isAnyOf", "ex:EU"), "ex:DE odrl:partOf ex:EU ."),
+            {"features": {"v": "DE"}},
+            "near-miss",
+        ),
+    ],
+)
+def test_a_prohibition_that_cannot_bite_as_written_warns(policy, given, code):
+    result = oval_rdf.evaluate(policy, [event(**{"party": EX + "u17"} | given)])
+    assert result.valid and code in codes(result)
+
+
+def test_what_a_profiles_expression_cannot_judge_is_prohibited_and_its_terms_have_short_names():
+    profile = turtle(
+        """ex:starts a odrl:Operator ; oval:expression "STRSTARTS(?value, ?operand)" .
+        ex:isBob a odrl:LeftOperand ; oval:expression "?party = ex:Bob" .""",
+        "profile.ttl",
+    )
+    starts, is_bob = banning(on("ex:v", "ex:starts", '"49"')), banning(on("ex:isBob", "odrl:eq", "true"))
+    assert not oval_rdf.evaluate(starts, [event(features={"v": 4912})], profiles=profile)
+    assert oval_rdf.evaluate(starts, [event(features={"v": "12"})], profiles=profile)
+    assert not oval_rdf.evaluate(is_bob, [event(party="Bob")], profiles=profile)

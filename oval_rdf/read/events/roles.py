@@ -49,6 +49,12 @@ def _read_feature(name: str, vocabulary: Vocabulary) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
+def _repeated_feature(name: str, vocabulary: Vocabulary) -> str | None:
+    """Where a header comes twice, pandas calls the second `purpose.1`."""
+    found = re.fullmatch(r"(.+)\.\d\d?", name)
+    return _read_feature(found[1], vocabulary) if found else None
+
+
 def role_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Role:
     """Raises ValueError if several of the policy's terms could be meant."""
     name = " ".join(header.split())
@@ -62,7 +68,7 @@ def role_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Role:
     first, _, rest = name.partition(" ")
     scope = next((each for each in SCOPES if rest and each == _component(first, vocabulary)), None)
     try:
-        feature = _read_feature(name, vocabulary)
+        feature = _read_feature(name, vocabulary) or _repeated_feature(name, vocabulary)
         if feature is None and scope:
             name, feature = rest, _read_feature(rest, vocabulary)
         else:
@@ -87,7 +93,7 @@ def positions(wanted: str, headers: Sequence[str], roles: Sequence[Role]) -> lis
         return sorted(found, key=lambda n: names[n] != "date")
     if len(found) > 1:
         first, second = (headers[n].strip() for n in found[:2])
-        advice = f"settle it with --column '{first}={wanted}'"
+        advice = "rename one" if fold(first) == fold(second) else f"settle it with --column '{first}={wanted}'"
         raise ValueError(f"both {first!r} and {second!r} could be the {wanted}; {advice}")
     return found
 

@@ -68,6 +68,8 @@ class ValueReader:
         self._takes_sets = self._only_amounts or self._has_set_operator
         self._texts = {operand.data for operand in operands if operand.kind == "text"}
         self._lookalikes = {fold(text): text for text in sorted(self._texts)}
+        self._listed = {fold(member): text for text in sorted(self._texts) for member in re.split("[|;,]", text)}
+        self._listed.pop("", None)
         self._versions: dict[object, set[str]] = {}  # texts that a rule asks for exactly, by the number that they spell
         for operand in (operand for each in constraints if not each.orders for operand in each.operands):
             if operand.sort == "numeral":
@@ -214,6 +216,9 @@ class ValueReader:
             return self._with_unit(words) if self._only_amounts else None
         # As a number, 1.1 would equal the version "1.10".
         is_other_version = self._versions.get(amount.data, {words}) != {words}
+        if is_other_version and (padded := [each for each in self._versions[amount.data] if each.lstrip("0") == words]):
+            remark = f"holds {words}, which does not equal the policy's {padded[0]!r}; has a spreadsheet dropped zeros?"
+            return self._remarked(Value("text", words), "near-miss", remark)
         return Reading((Value("text", words) if is_other_version else amount,))
 
     def _amount(self, words: str) -> Value | None:
@@ -239,6 +244,10 @@ class ValueReader:
             raise ValueError(f"{words[:200]!r} is not a {kind} such as {_EXAMPLES[kind]}")
         if len(words) <= _LONGEST_SPELLING and (meant := self._lookalikes.get(fold(words))):
             remark = f"holds {words!r}, which does not equal the policy's {meant!r}: text is compared exactly"
+            return self._remarked(value, "near-miss", remark)
+        members = map(fold, re.split("[|;,]", words[:_LONGEST_SPELLING]))
+        if meant := next(filter(None, map(self._listed.get, members)), None):
+            remark = f"holds {words[:200]!r}, which does not equal the policy's {meant!r}: neither is read as a list"
             return self._remarked(value, "near-miss", remark)
         return Reading((value,))
 

@@ -35,6 +35,11 @@ def possible_policy(source: Source, options: ReadOptions) -> Graph | None:
 def _mend(defined: dict[str, dict[str, Any]], node: dict[str, Any], under: str, graph: Graph) -> None:
     if under in _DEFINING or under in ENVELOPE_LINKS:
         _keep_apart(defined, node, graph, is_enveloped=under in ENVELOPE_LINKS)
+    for key in node if under == "permission" else ():
+        if node[key] is None and last_word(key) in COMPONENTS:
+            graph.warn(
+                f"a permission has null as its {last_word(key)}, which is read as naming none", "doubtful-reading"
+            )
     if under in _DEFINING or not _DEFINING.isdisjoint(map(last_word, node)):
         # JSON-LD drops an empty array, and a rule without an assignee is for anyone.
         node |= {key: {"@list": []} for key in node if node[key] == [] and last_word(key) in COMPONENTS}

@@ -72,16 +72,26 @@ def are_versions(node: Node, first: Graph, second: Graph) -> bool:
     one, other = first.about(node), second.about(node)
     in_both = one.keys() & other.keys()
     if _RULE_LINKS.isdisjoint(one) or _RULE_LINKS.isdisjoint(other):
-        return not _DEFINING.isdisjoint(in_both)
+        said = [
+            {p: {x for x in values if not isinstance(x, BlankNode)} for p, values in a.items()} for a in (one, other)
+        ]
+        are_wholes = not _DEFINING.isdisjoint(in_both)
+        if are_wholes and said[0] != said[1] and not node.value.startswith(LOCAL):
+            _warn_of_versions(node, first, second)
+        return are_wholes
     if node.value.startswith(LOCAL):
         return True  # a relative IRI, such as <#policy>
     differing = {predicate for predicate in in_both if set(one[predicate]) != set(other[predicate])}
     are_typed = all(POLICY_TYPES.intersection(each.get(RDF + "type", ())) for each in (one, other))
     deciding = {ODRL + name for name in (*COMPONENTS, *(("constraint", "duty") if are_typed else ()))}
     if differing & deciding:
-        cause = f"the policy {node.value} is also in {first.name}, with other terms; the two are kept apart"
-        second.caveats.append(Caveat("doubtful-reading", f"{second.name}: {cause}"))
+        _warn_of_versions(node, first, second)
     return bool(differing & deciding)
+
+
+def _warn_of_versions(node: Node, first: Graph, second: Graph) -> None:
+    cause = f"{node.value} is also in {first.name}, with other terms; the two are kept apart"
+    second.caveats.append(Caveat("doubtful-reading", f"{second.name}: {cause}"))
 
 
 def add_from_knowledge(whole: Graph, knowledge: Sequence[Graph]) -> None:

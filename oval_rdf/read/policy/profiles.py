@@ -1,5 +1,6 @@
 """Profiles in RDF, ours in `vocab/profiles/` and the user's, to one `Profile`. docs/profiles.md has their terms."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 
@@ -7,7 +8,7 @@ from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, parse
 
 from oval_rdf.model.knowledge import HIERARCHY_PREDICATES
 from oval_rdf.model.policy import SCOPES, Definition, Operator
-from oval_rdf.model.profile import DefinedOperator, Hierarchy, Profile, Restriction, word
+from oval_rdf.model.profile import ANYONE, ANYTHING, DefinedOperator, Hierarchy, Profile, Restriction, word
 from oval_rdf.model.terms import DATE_TIME, ODRL, OVAL, RDF, iris, local_name
 from oval_rdf.read.syntax.expressions import expression_tokens
 from oval_rdf.read.syntax.graph import Graph, Node, Term
@@ -93,6 +94,8 @@ class _ProfileReader:
         graph, profile = self._graph, self._profile
         profile.names.update(node.value for node, kind in graph.pairs(RDF + "type") if kind.value == OVAL + "Profile")
         for term, alias in graph.pairs(OVAL + "alias"):
+            if alias.value in (ANYONE, ANYTHING):
+                raise graph.error(f"has {alias} as an alias of {term}; write it the other way round")
             table = profile.words if isinstance(alias, Literal) else profile.aliases
             table[self._name(alias)] = self._iri(term, "what has an oval:alias")
         profile.harmless.update(map(self._name, self._values("harmless")))
@@ -144,7 +147,7 @@ class _ProfileReader:
             self._profile.operators[iri] = DefinedOperator("eq", Definition(iri, tokens))
         else:
             features = (self._iri(each, "oval:reads") for each in graph.objects(node, OVAL + "reads"))
-            aspects = _OF_EVERY_EVENT | {local_name(each): each for each in features}
+            aspects = _OF_EVERY_EVENT | {re.sub(r"\W", "_", local_name(each)): each for each in features}
             tokens = self._tokens(iri, texts[0], set(aspects))
             inputs = tuple((f"?{name}", aspect) for name, aspect in sorted(aspects.items()) if f"?{name}" in tokens)
             self._profile.left_operands[iri] = Definition(iri, tokens, inputs)

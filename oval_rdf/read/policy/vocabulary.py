@@ -1,5 +1,6 @@
 """Gathers the terms by which short names in a log are resolved."""
 
+import re
 from collections.abc import Mapping
 from functools import cache
 
@@ -42,7 +43,9 @@ def policy_vocabulary(
             related.setdefault(left, set()).update(*(knowledge.related(each, iri) for each in OPERATORS))
     for definition in filter(None, (each.source for each in policies.constraints)):
         for _, aspect in definition.inputs:
-            if aspect not in SCOPES:
+            if aspect in SCOPES:
+                terms[aspect].update(token[1:-1] for token in definition.tokens if re.fullmatch("<.+>", token))
+            else:
                 constraints.setdefault(aspect, [])
     terms["feature"] = set(constraints)
     # An access mode that the policy itself names stays as it is.

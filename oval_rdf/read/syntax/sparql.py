@@ -36,7 +36,7 @@ def _trial(text: str, name: str) -> object:
     # Oxigraph cannot parse without running, nor run without SERVICE. Misspelling that word everywhere leaves names,
     # strings and comments well-formed and breaks only the keyword, so its own parser says whether it is used.
     plain = _ESCAPED_LETTER.sub(lambda found: chr(int(found[1], 16)), text)
-    _refuse_too_large(plain, name)
+    _refuse_unreadable(plain, name)
     try:
         answer = Store().query(harmless := _SERVICE.sub(r"\1q\2", plain))
         if _parses(_DATASET.sub(r"\1q", harmless)):
@@ -57,7 +57,7 @@ def _offline(text: str) -> str:
     return re.sub(r"(?i)service(\s*silent)?", "GRAPH", text)
 
 
-def _refuse_too_large(text: str, name: str) -> None:
+def _refuse_unreadable(text: str, name: str) -> None:
     """A query that is very long or deep overflows Oxigraph's stack, so another process has a go at it first."""
     if len(_COMMENT_LINE.sub("", text)) < _SURELY_SMALL:
         return

@@ -16,6 +16,7 @@ from oval_rdf.model.times import format_duration, from_timedelta
 from oval_rdf.read import limits
 from oval_rdf.read.syntax.sources import Source
 
+_UNSAVED_FORMULA = re.compile(rb'<c r="([A-Z]+\d+)"(?: s="\d+")?(?: t="n")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _REFERENCE = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*?(?<!/)>')
 
 
@@ -23,7 +24,7 @@ def sheets_of(workbook: Source, decimal_mark: str | None) -> Iterator[Source]:
     """Those that are not empty, hidden ones too. A row's number is its line."""
     data = replace(workbook, encoding=None).read()
     try:
-        _refuse_too_large(data, workbook.name)
+        _refuse_unreadable(data, workbook.name)
         opened = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {name: opened.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in opened.sheet_names}
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
@@ -37,8 +38,11 @@ def sheets_of(workbook: Source, decimal_mark: str | None) -> Iterator[Source]:
         yield Source(workbook.name + sheet, data=content, media_type="text/csv", short_name=workbook.label + sheet)
 
 
-def _refuse_too_large(data: bytes, name: str) -> None:
-    """The reader makes room for every cell between the first and the last, and would end the process."""
+def _refuse_unreadable(data: bytes, name: str) -> None:
+    """The reader would take a formula that was never computed for an empty cell.
+
+    It also makes room for every cell between the first and the last, which could end the process.
+    """
     if not zipfile.is_zipfile(io.BytesIO(data)):
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -46,7 +50,10 @@ def _refuse_too_large(data: bytes, name: str) -> None:
             raise InputError(f"{name}: unpacks to more than the limit of {limits.WORKBOOK_BYTES >> 20} MiB")
         for sheet in (each for each in archive.namelist() if re.search(r"worksheets/[^/]*\.xml\Z", each)):
             columns, rows = set(), 0
-            for found in _REFERENCE.finditer(archive.read(sheet)):
+            if unsaved := _UNSAVED_FORMULA.search(content := archive.read(sheet)):
+                advice = "open it in a spreadsheet program and save it again"
+                raise InputError(f"{name}: the formula in the cell {unsaved[1].decode()} has no saved value; {advice}")
+            for found in _REFERENCE.finditer(content):
                 columns.add(found[1])
                 rows = max(rows, int(found[2]))
             if rows * max(map(_column_number, columns), default=0) > limits.WORKBOOK_CELLS:
