@@ -10,7 +10,7 @@ from oval_rdf.api.offline import evaluate
 from oval_rdf.model.caveats import Caveat, StrictError
 from oval_rdf.model.errors import InputError, LateEventError, OvalError, RemoteError, StateError
 from oval_rdf.model.event import Event
-from oval_rdf.model.result import Debt, Reason, Violation
+from oval_rdf.model.result import Debt, Quota, Reason, Violation
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "LateEventError",
     "Monitor",
     "OvalError",
+    "Quota",
     "Reason",
     "RemoteError",
     "Result",

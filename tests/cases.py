@@ -2,14 +2,29 @@
 
 import json
 from dataclasses import replace
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from itertools import count
 
 from hypothesis import strategies
 
 from oval_rdf import Document
-from tests.reference import SCOPES, Case, Constraint, Event, Iri, Logical, Policy, Rule, Term, instant, judge
+from tests.reference import (
+    CLOCK,
+    SCOPES,
+    Amount,
+    Case,
+    Constraint,
+    Event,
+    Iri,
+    Logical,
+    Months,
+    Policy,
+    Rule,
+    Term,
+    instant,
+    judge,
+)
 
 EX = "http://example.org/"
 PROLOGUE = """
@@ -178,6 +193,12 @@ def value_turtle(value):
     match value:
         case Iri():
             return f"<{value}>"
+        case Amount():
+            return f"[ rdf:value {value.number} ; odrl:unit ex:{value.unit} ]"
+        case Months():
+            return f'"P{int(value)}M"^^xsd:duration'
+        case time():
+            return f'"{value.isoformat()}"^^xsd:time'
         case bool():
             return str(value).lower()
         case Decimal():
@@ -196,9 +217,24 @@ def condition_turtle(condition):
         operands = [condition_turtle(each) for each in condition.operands]
         listed = ", ".join(operands) if len(operands) % 2 else f"( {' '.join(operands)} )"
         return f"[ odrl:{condition.operator} {listed} ]"
-    left = f"<{condition.left}>" if "/" in condition.left else f"odrl:{condition.left}"
-    operands = ", ".join(map(value_turtle, condition.operands))
-    return f"[ odrl:leftOperand {left} ; odrl:operator odrl:{condition.operator} ; odrl:rightOperand {operands} ]"
+    parts = [f"odrl:leftOperand {name_turtle(condition.left)}", f"odrl:operator odrl:{condition.operator}"]
+    parts.append(f"odrl:rightOperand {', '.join(map(value_turtle, condition.operands))}")
+    parts += [f"odrl:unit ex:{condition.unit}"] * bool(condition.unit) + ["oval:total true"] * condition.total
+    parts += [f"odrl:status {condition.status}"] * bool(condition.status)
+    return f"[ {' ; '.join(parts)} ]"
+
+
+def name_turtle(name):
+    return f"<{name}>" if "/" in name else f"oval:{name}" if name in (*CLOCK, *SCOPES) else f"odrl:{name}"
+
+
+def usage_turtle(rule):
+    parts = [f"oval:per {name_turtle(each)}" for each in rule.per] + ["oval:eachUse true"] * rule.each_use
+    parts += [f"odrl:informedParty <{rule.informed}>"] * bool(rule.informed)
+    spelled = [Constraint("timeInterval", "eq", (rule.window,))] * bool(rule.window)
+    spelled += [Constraint("event", "gt", (Iri("http://www.w3.org/ns/odrl/2/policyUsage"),))] * rule.after_use
+    spelled += [Constraint("elapsedTime", rule.within[0], rule.within[1:])] if rule.within else []
+    return parts + [f"odrl:constraint {condition_turtle(each)}" for each in spelled]
 
 
 def rule_turtle(rule):
@@ -211,14 +247,17 @@ def rule_turtle(rule):
             parts.append(
                 f"odrl:{name} " + (f"[ {naming} <{term.iri}>{refinements} ]" if refinements else f"<{term.iri}>")
             )
-    parts += [f"odrl:{duty.role} <{duty.id}>" for duty in rule.duties]
+    parts += [f"odrl:{duty.role} <{duty.id}>" for duty in rule.duties] + usage_turtle(rule)
     return f"<{rule.id}> " + " ;\n  ".join(parts) + " .\n" + "".join(map(rule_turtle, rule.duties))
 
 
 def policy_document(case):
     text = PROLOGUE
     for policy in case.policies:
-        parts = ["a odrl:Set", *(f"odrl:{rule.role} <{rule.id}>" for rule in policy.rules)]
+        parts = ["a odrl:Agreement" if policy.is_agreement else "a odrl:Set"]
+        parts += [f"odrl:{rule.role} <{rule.id}>" for rule in policy.rules]
+        parts += [f'oval:timeZone "{policy.zone}"'] * bool(policy.zone)
+        parts += [f"<http://purl.org/dc/terms/issued> {value_turtle(policy.agreed)}"] * bool(policy.agreed)
         parts += [f"odrl:conflict odrl:{policy.conflict}"] if policy.conflict else []
         text += f"<{policy.id}> {' ; '.join(parts)} .\n" + "".join(map(rule_turtle, policy.rules))
     return Document(text, "policy.ttl")
@@ -236,9 +275,9 @@ def knowledge_document(case):
 
 def event_turtle(event):
     parts = [f"oval:time {value_turtle(event.time)}"]
-    parts += [f"oval:{scope} <{getattr(event, scope)}>" for scope in SCOPES if getattr(event, scope)]
+    parts += [f"oval:{scope} <{getattr(event, scope)}>" for scope in (*SCOPES, "policy") if getattr(event, scope)]
     for scope, feature, value in event.features:
-        statement = f"<{feature}> {value_turtle(value)}"
+        statement = f"{name_turtle(feature)} {value_turtle(value)}"
         parts.append(f"oval:{scope}Features [ {statement} ]" if scope else statement)
     return f"<{event.id}> {' ; '.join(parts)} .\n"
 
@@ -256,6 +295,6 @@ def outcome(result):
     assert result.violation_count == len(result.violations)
     violations = [(each.kind, each.event, each.rule) for each in result.violations]
     owed = [(each.kind, each.rule) for each in result.pending]
-    assert len(set(violations)) == len(violations)
-    assert len(set(owed)) == len(owed)
+    assert len(set(result.violations)) == len(violations)
+    assert len({(each.kind, each.rule, repr(each.key)) for each in result.pending}) == len(owed)
     return result.status, set(violations), set(owed)

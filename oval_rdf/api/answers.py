@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from oval_rdf.model.caveats import Caveat
-from oval_rdf.model.result import Debt, Reason, Status, Violation
-from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
+from oval_rdf.model.result import Debt, Quota, Reason, Status, Violation
+from oval_rdf.report.decisions import ExplainedDecision
 from oval_rdf.report.formats import as_graph, as_json, headline, rendered
+from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.write.graphs import to_rdflib
 
 if TYPE_CHECKING:
@@ -72,6 +73,11 @@ class Result(_Answer[ExplainedVerdict]):
     def pending(self) -> list[Debt]:
         return list(self._explained.pending)
 
+    @property
+    def quotas(self) -> list[Quota]:
+        """The fullest first, and as many as `max_violations`."""
+        return list(self._explained.quotas)
+
     def __bool__(self) -> bool:
         return self.valid
 
@@ -87,6 +93,16 @@ class Decision(_Answer[ExplainedDecision]):
     def reasons(self) -> list[Reason]:
         """The rules that determined it and, on a denial, what would have to change."""
         return list(self._explained.reasons)
+
+    @property
+    def obligations(self) -> list[Debt]:
+        """What a permitted use makes owed afterwards."""
+        return list(self._explained.obligations)
+
+    @property
+    def retry_at(self) -> str | None:
+        """When a request that a window or a calendar quota denies will pass, if nothing else is used by then."""
+        return self._explained.retry_at
 
     def __bool__(self) -> bool:
         return self.permitted

@@ -24,8 +24,8 @@ from oval_rdf.read.policy.reading import read_all, read_as_first_released
 from oval_rdf.read.policy.vocabulary import policy_vocabulary
 from oval_rdf.read.syntax.graph import Graph, Statement
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.report.idle_rules import idle_rule_caveats
+from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.rewrite.conditions import Setting, refuse_what_cannot_be_written
 from oval_rdf.rewrite.terms import prefixes_on_offer
 from oval_rdf.run.audit import Progress, merged_chunks
@@ -75,7 +75,7 @@ class Compiled:
         self._rules = rules = Rules(reading.policies, knowledge, semantics, violated)
         refuse_what_cannot_be_written(rules)
         edits, on_edits = self._edits(setting, statements)
-        keep_all = bool(edits.queries)
+        rules.edited, keep_all = set(edits.queries), bool(edits.queries)
         vocabulary = policy_vocabulary(rules.policies, knowledge, prefixes, aliases, options.reading, keep_all=keep_all)
         on_rules = idle_rule_caveats(rules, vocabulary, reading.graphs)
         self.caveats = tuple(gathered([*dict.fromkeys(reading.caveats), *on_edits, *on_rules]))
@@ -92,7 +92,8 @@ class Compiled:
 
         queries, caveats = edited_queries(self.options.queries, self._rules.policies, setting, self.former)
         triples = "".join(f"{subject} <{predicate}> {value} .\n" for subject, predicate, value in knowledge if queries)
-        return Edits({self._rules.number[key]: edit for key, edit in queries.items()}, triples.encode()), caveats
+        by_number = {number: edit for key, edit in queries.items() for number in self._rules.copies[key]}
+        return Edits(by_number, triples.encode()), caveats
 
     @cached_property
     def fingerprint(self) -> str:
@@ -105,7 +106,7 @@ class Compiled:
 
     def former(self) -> Former | None:
         """What the first release made of the same inputs, if it took them."""
-        if self._as_first_released:
+        if self._as_first_released or self.options.reading.own_duties or self.options.reading.timezone != "UTC":
             return None
         options = replace(self.options, knowledge=self._knowledge_parts)  # type: ignore[arg-type]
         try:

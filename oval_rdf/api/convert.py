@@ -11,9 +11,11 @@ from pyoxigraph import BlankNode, Literal, NamedNode
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import each_input, graphs, opened
 from oval_rdf.api.options import Checked
+from oval_rdf.match.completing import completed
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import Record, counting_order
-from oval_rdf.model.terms import ODRL, OVAL, XSD
+from oval_rdf.model.rules import Rules
+from oval_rdf.model.terms import ODRL, OVAL, POLICY, RDF, XSD
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.policy import dialects
@@ -22,6 +24,7 @@ from oval_rdf.read.policy.reading import is_policy, read_all
 from oval_rdf.read.policy.vocabulary import standard_vocabulary
 from oval_rdf.read.syntax.graph import Graph, Node, Term, value_in
 from oval_rdf.read.syntax.sources import Source
+from oval_rdf.rewrite.whole.prepared import Preparation
 from oval_rdf.write.graphs import describe, instant, oval, serialized, term_of
 
 _EVENTS_PER_PIECE = 5000
@@ -39,15 +42,22 @@ def converted(
         caveats = read_all([document.copy()], others, options).caveats
         dialects.repair(document, (*dialects.FINDING, *dialects.FOR_POLICIES), options)
         return [serialized(_normal_policy(document), syntax)], caveats
-    vocabulary = standard_vocabulary()
-    if policies:
-        vocabulary = replace(Compiled(policies, settings).program.vocabulary, keep_all=True)
+    program = Compiled(policies, settings).program if policies else None
+    vocabulary = replace(program.vocabulary, keep_all=True) if program else standard_vocabulary()
     batch = Log(parts, options).whole(vocabulary)
-    records = sorted(batch.records, key=counting_order)
+    records = sorted(_prepared(program.rules, batch.records) if program else batch.records, key=counting_order)
     size = len(records) + 1 if syntax == "json-ld" else _EVENTS_PER_PIECE
     starts = range(0, max(len(records), 1), size)
     pieces = (serialized(event_graph(records[n : n + size], vocabulary, n), syntax) for n in starts)
     return pieces, batch.caveats
+
+
+def _prepared(rules: Rules, records: Iterable[Record]) -> Iterable[Record]:
+    """With all that the exported queries and shapes read."""
+    preparation = Preparation(rules)
+    if not (preparation.mark or any(each.name == POLICY for record in records for each in record.features)):
+        return records
+    return (each._replace(features=(*each.features, *preparation.features(each))) for each in completed(rules, records))
 
 
 def _normal_policy(graph: Graph) -> Graph:
@@ -76,9 +86,14 @@ def event_graph(records: Iterable[Record], vocabulary: Vocabulary, first_number:
         # With this ending the IRI counts as a name, so that the event is known again if it is delivered twice.
         name = f"{record.id}:named" if record.anonymous else record.id
         event = NamedNode(describe(graph, name, OVAL + "Event", oval(time=instant(record.time), **dict(record.terms))))
-        for each in sorted(record.features, key=lambda feature: feature.turtle):
+        for place, each in enumerate(sorted(record.features)):
             holder = BlankNode(f"{each.scope}{number}") if each.scope else event
             if each.scope:
                 graph.add(event, f"{OVAL}{each.scope}Features", holder)
             graph.add(holder, each.name, term_of(each.value))
+            if each.value.unit:
+                # The bare number is for queries that know no units.
+                graph.add(holder, each.name, amount := BlankNode(f"amount{number}x{place}"))
+                graph.add(amount, RDF + "value", term_of(each.value))
+                graph.add(amount, ODRL + "unit", Literal(each.value.unit))
     return graph

@@ -9,9 +9,11 @@ from oval_rdf.api.inputs import Endpoint, Events, Inputs, is_rdflib_graph, log_o
 from oval_rdf.api.options import Options, checked
 from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.ledger.state import state_of
+from oval_rdf.model.batch import Batch
 from oval_rdf.model.caveats import Caveat, empty_file
 from oval_rdf.model.errors import InputError, OvalError
-from oval_rdf.report.answers import ExplainedVerdict
+from oval_rdf.read.events.logs import Log
+from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.run.audit import Progress, judge_in_store
 
 
@@ -28,9 +30,12 @@ def evaluate(policy: Inputs, events: Events | Endpoint, **options: Unpack[Option
 
 def audit(compiled: Compiled, events: object, progress: Progress | None = None) -> ExplainedVerdict:
     program = compiled.program
-    if (judged := _in_store(compiled, events)) is None:
-        with compiled.merged(log_of(events, program.vocabulary, compiled.options.reading), None, progress) as merger:
-            judged = merger.judgement(merger.overflow.events(), {}), merger.total.caveats
+    if not isinstance(judged := _in_store(compiled, events), tuple):
+        reading = compiled.options.reading
+        log = log_of(events, program.vocabulary, reading) if judged is None else Log([judged], reading)
+        with compiled.merged(log, None, progress) as merger:
+            empty = state_of(program.rules, Judgement(program.listed))
+            judged = merger.judgement(merger.overflow.events(), empty), merger.total.caveats
     judgement, caveats = judged
     for caveat in caveats:
         # A stream may get the rest later.
@@ -40,8 +45,8 @@ def audit(compiled: Compiled, events: object, progress: Progress | None = None) 
     return ExplainedVerdict(program, state, compiled.options.at, (*compiled.caveats, *sorted(caveats)))
 
 
-def _in_store(compiled: Compiled, events: object) -> tuple[Judgement, list[Caveat]] | None:
-    """Leaves the work to a store that holds the log, if there is one and it can do it."""
+def _in_store(compiled: Compiled, events: object) -> tuple[Judgement, list[Caveat]] | Batch | None:
+    """Leaves the work to a store that holds the log, if there is one and it can do it. An endpoint may give events."""
     is_native = is_rdflib_graph(events) and type(events.store).__name__ == "OxigraphStore"  # type: ignore[attr-defined]
     if not (is_native or isinstance(events, Endpoint)):
         return None
@@ -52,12 +57,13 @@ def _in_store(compiled: Compiled, events: object) -> tuple[Judgement, list[Cavea
         if must_read:
             raise InputError("edited queries and mappings run only on a log that is read, not on an endpoint's")
         with closing(SparqlEndpoint(events.url, events.graph, events.timeout)) as endpoint:
-            judgement, caveats = judge_in_store(compiled.program, endpoint)
-            return judgement, caveats if judgement.events else [empty_file(endpoint.name)]
+            judged = judge_in_store(compiled.program, endpoint, may_fetch=True)
+            is_empty = isinstance(judged, tuple) and not judged[0].events
+            return (Judgement(compiled.program.listed), [empty_file(endpoint.name)]) if is_empty else judged
     # Only reading finds every near miss.
     must_read = must_read or compiled.options.strict
     try:
-        return None if must_read else judge_in_store(compiled.program, OxigraphStore(events))  # type: ignore[arg-type]
+        return None if must_read else judge_in_store(compiled.program, OxigraphStore(events), may_fetch=False)  # type: ignore[arg-type]
     except OvalError:
         # Its events are not in normal form. Reading them puts that right, or says what is wrong.
         return None

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict, get_args
 
 from oval_rdf.api.inputs import Inputs, Url, each_input, opened
+from oval_rdf.model.clock import zone_named
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, ReadOptions, Reasoning, Semantics
 from oval_rdf.model.times import UNITS, from_timedelta, parse_duration
@@ -43,6 +44,8 @@ class Options(TypedDict, total=False):
     duties: Duties | None
     permit_duties: bool
     fail_closed: bool
+    own_duties: bool
+    timezone: str | None
     contexts: Mapping[str, PathLike] | None
     agreed_at: Moment | None
     columns: Mapping[str, str] | None
@@ -81,6 +84,8 @@ def checked(options: Options) -> Checked:
     reading = ReadOptions(
         contexts={url: Path(file) for url, file in given.get("contexts", {}).items()},
         agreed_at=moment(given.get("agreed_at"), "--agreed-at"),
+        timezone=_zone(given.get("timezone", "UTC")),
+        own_duties=bool(given.get("own_duties")),
         columns=dict(given.get("columns", {})),
         mappings=tuple(map(Path, [mappings] if isinstance(mappings, str | os.PathLike) else mappings)),
         date_order=given.get("date_order"),
@@ -126,6 +131,14 @@ def duration(given: Duration, option: str) -> int | None:
     if length is None or not 0 <= length <= 365_000 * UNITS["d"]:
         raise InputError(f"{option}: {given!r} is not a duration such as PT5M, P1D or 30s")
     return length
+
+
+def _zone(name: str) -> str:
+    try:
+        zone_named(str(name))
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
+    return str(name)
 
 
 def _encoding(name: str | None) -> str | None:

@@ -10,28 +10,31 @@ from pathlib import Path
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import log_of, opened
 from oval_rdf.model.caveats import Caveat, in_file, refuse_hiding
-from oval_rdf.model.errors import InputError, StateError
+from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Event
 from oval_rdf.read.events.objects import ObjectReader
 from oval_rdf.read.events.requests import NO_TIME, Request, request_in
 from oval_rdf.read.policy.knowledge import stated_time
 from oval_rdf.read.syntax.graph import Graph
-from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
+from oval_rdf.report.decisions import ExplainedDecision
+from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.run.audit import Progress
 from oval_rdf.run.decide import decide, stated_time_of
 from oval_rdf.run.stream import Stream
 from oval_rdf.state.file import StateFile
+from oval_rdf.state.journal import Journal
 from oval_rdf.state.reading import resumed
 from oval_rdf.state.writing import state_graph
 
 
 class Tracker:
-    def __init__(self, compiled: Compiled, state: Graph | Path | None = None, lateness: int | None = None) -> None:
+    def __init__(
+        self, compiled: Compiled, state: Graph | Path | Journal | None = None, lateness: int | None = None
+    ) -> None:
         self.compiled = compiled
         self._lateness = lateness
         self._lock = threading.RLock()
-        self._file = StateFile(state) if isinstance(state, Path) else None
-        self._saved: bytes | None = None  # the file's content that the stream reflects
+        self._file = StateFile(state) if isinstance(state, Path) else state if isinstance(state, Journal) else None
         self._is_stale = False
         self._writers = 0
         self._stream = self._from(state if isinstance(state, Graph) else None)
@@ -43,12 +46,9 @@ class Tracker:
         return resumed(graph, self.compiled.program, self.compiled.fingerprint, self.compiled.former, self._lateness)
 
     def _refresh(self) -> None:
-        """Another process may have saved since this one last looked."""
-        if self._file and not self._writers and ((content := self._file.content()) != self._saved or self._is_stale):
-            if content is None and self._saved is not None:
-                raise StateError(f"{self._file.path}: the state has been removed while in use")
-            self._stream = self._from(None if content is None else self._file.graph(content))
-            self._saved, self._is_stale = content, False
+        if self._file and not self._writers:
+            self._stream = self._file.load(self._from, again=self._is_stale) or self._stream
+            self._is_stale = False
 
     @contextmanager
     def reading(self) -> Iterator[Stream]:
@@ -71,8 +71,8 @@ class Tracker:
             try:
                 yield stream
                 unchanged = state is stream.state and rest == (stream.last_batch, stream.caveats, stream.cursors)
-                if self._saved is None or not unchanged:
-                    self._saved = self._file.save(state_graph(stream, self.compiled.fingerprint))
+                if self._file.is_new or not unchanged:
+                    self._file.save(stream, self.compiled.fingerprint)
                 self._is_stale = False
             finally:
                 self._writers = 0

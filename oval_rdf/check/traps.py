@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from functools import reduce
 from math import inf
 
+from oval_rdf.check.usage_traps import usage_traps
 from oval_rdf.match.program import Program
 from oval_rdf.model.canonical import condition_text
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.policy import ORDERINGS, SCOPES, Condition, Constraint, Rule
 from oval_rdf.model.terms import COUNT, DATE_TIME
-from oval_rdf.model.times import DAY, format_instant
+from oval_rdf.model.times import format_instant
 from oval_rdf.model.wording import condition_words, rule_mention, short
 
 _Spans = list[tuple[float, float]]  # from, and up to but not including
@@ -18,6 +19,7 @@ _ALWAYS: _Spans = [(-inf, inf)]
 
 def traps(program: Program, now: int) -> Iterator[str]:
     yield from _unpermitted_duties(program)
+    yield from usage_traps(program.rules)
     for number, rule in enumerate(program.rules):
         if rule.role == "permission":
             yield from _covered(program, number)
@@ -68,7 +70,7 @@ def _covered(program: Program, number: int) -> Iterator[str]:
     stated = set(map(condition_text, permission.own_conditions))
     for other in program.index.candidates({scope: fitting.get(scope, ()) for scope in SCOPES}):
         rule = program.rules[other]
-        if rule.role != "prohibition" or rule.duties or rule.counted or other in program.rules.overriders:
+        if rule.role != "prohibition" or rule.duties or rule.measured or other in program.rules.overriders:
             continue
         limits = program.index.fitting[other].items()
         is_wider = all(scope in fitting and fitting[scope] <= wide for scope, wide in limits)
@@ -100,7 +102,7 @@ def _spans(condition: Condition) -> _Spans:
     for operand in condition.operands:
         if operand.kind == "iri":
             return _ALWAYS
-        start, end = operand.data, operand.data + (DAY if operand.kind == "day" else 1)
+        start, end = operand.data, operand.end if operand.kind == "day" else operand.data + 1
         sides = {"lt": (-inf, start), "lteq": (-inf, end), "gt": (end, inf), "gteq": (start, inf)}
         spans.append(sides.get(condition.operator, (start, end)))
     return spans

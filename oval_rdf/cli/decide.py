@@ -30,6 +30,9 @@ def decide(
     party: Annotated[Many, Option(metavar="IRI", help="Who asks.")] = None,
     asset: Annotated[Many, Option(metavar="IRI", help="On what.")] = None,
     feature: Annotated[Many, Option(metavar="NAME=VALUE", help="A left operand's value.")] = None,
+    agreement: Annotated[
+        str | None, Option(metavar="ID", help="The agreement, or other policy, that it is under.")
+    ] = None,
     events: Annotated[Many, Option(metavar="FILE", help="The history, as a log.")] = None,
     state: Annotated[Path | None, Option(metavar="FILE", help="The history, as a saved state.")] = None,
     record: Annotated[bool, Option("--record", help="Add a permitted request to --state, in the same step.")] = False,
@@ -39,8 +42,10 @@ def decide(
     output: OutputOption = None,
 ) -> int:
     """Answer an access request."""
-    if (request is None) == (not action) or (request and (party or asset or feature)):
-        raise InputError("give either a REQUEST file, or --action with any of --party, --asset and --feature")
+    if (request is None) == (not action) or (request and (party or asset or feature or agreement)):
+        raise InputError(
+            "give either a REQUEST file, or --action with any of --party, --asset, --feature and --agreement"
+        )
     if events and state:
         raise InputError("give the history either as --events or as --state")
     if record and not state:
@@ -53,7 +58,9 @@ def decide(
         features, caveats = _features(feature or [], compiled.program.vocabulary)
         parties, assets = (list[str | None](dict.fromkeys(names or ())) or [None] for names in (party, asset))
         deeds = product(dict.fromkeys(action or ()), parties, assets)
-        parts = (Event(action=verb, party=who, asset=what, features=features) for verb, who, what in deeds)
+        parts = (
+            Event(action=verb, party=who, asset=what, features=features, policy=agreement) for verb, who, what in deeds
+        )
         first, *others = map(tracker.request, parts)
         asked = Request([event for each in (first, *others) for event in each.events]) if others else first
         asked.caveats += caveats

@@ -25,6 +25,10 @@ def policy(
     max_constraints: Annotated[int, Option(min=0)] = 2,
     pool: Annotated[int, Option(min=1, help="How many actions, parties and assets there are.")] = 10,
     features: Annotated[int, Option(min=1, help="How many left operands there are.")] = 10,
+    members: Annotated[int, Option(min=0, help="Make each permission for a group of so many parties.")] = 0,
+    quota: Annotated[int, Option(min=0, help="Let each party use each permission only so often.")] = 0,
+    window: Annotated[str | None, Option(metavar="DURATION", help="The quota is for any such time: P7D.")] = None,
+    delete_within: Annotated[str | None, Option(metavar="DURATION", help="A duty after each use: P30D.")] = None,
     seed: Seed = 0,
     output: OutputOption = None,
     strict: Annotated[bool, Option("--strict", hidden=True)] = False,  # every command takes it; this one reads nothing
@@ -36,7 +40,7 @@ def policy(
         advice = "name it .ttl, and 'convert' it if you need another syntax"
         raise InputError(f"{output}: a generated policy is Turtle; {advice}")
     rules = (permissions, prohibitions, obligations, duties, remedies, consequences)
-    shape = Shape(*rules, min_constraints, max_constraints, pool, features)
+    shape = Shape(*rules, min_constraints, max_constraints, pool, features, members, quota, window, delete_within)
     emit(policy_turtle(shape, seed), output, "turtle")
     return 0
 

@@ -17,8 +17,8 @@ from oval_rdf.cli.output import emit, is_url, text_width, warn
 from oval_rdf.cli.shared import LOG, POLICY, SEMANTICS, Lateness, PolicyArgument, Shared, with_options
 from oval_rdf.model.caveats import empty_file
 from oval_rdf.model.result import Violation
-from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.report.formats import headline, item_text
+from oval_rdf.report.verdicts import ExplainedVerdict
 
 if TYPE_CHECKING:
     from oval_rdf.run.follow.steps import Follower

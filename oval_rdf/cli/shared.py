@@ -31,6 +31,13 @@ _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
     "duties": ("--duties", Duties | None, None, "When a duty is met. Default: before use."),
     "permit_duties": ("--permit-duties", bool, None, "An event that serves a duty needs no permission."),
     "fail_closed": ("--fail-closed", bool, None, "A prohibition matches if it could, were missing values known."),
+    "own_duties": ("--own-duties", bool, None, "A duty without an assignee is owed by each party that uses its rule."),
+    "timezone": (
+        "--timezone",
+        str | None,
+        "ZONE",
+        "For the clock and dates of a policy that names none. Default: UTC.",
+    ),
     "contexts": ("--context", Many, "URL=FILE", "A local copy of a JSON-LD context."),
     "agreed_at": ("--agreed-at", str | None, "TIME", "When the contract was agreed, for contractAgreement+30d."),
     "encoding": ("--encoding", str | None, "NAME", "The encoding of files that are not UTF-8 and do not say so."),
@@ -45,17 +52,8 @@ _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
     "scheduler": ("--scheduler", str | None, "ADDRESS", "A Dask scheduler whose workers can read the log's files."),
     "pods": ("--pod", Many, "URL", "A Solid server, where a rule on a container covers all under it."),
 }
-POLICY: tuple[str, ...] = (
-    "more_policies",
-    "knowledge",
-    "profiles",
-    "strict",
-    "reasoning",
-    "pods",
-    "contexts",
-    "agreed_at",
-)
-POLICY += ("encoding", "decimal_mark")
+POLICY: tuple[str, ...] = ("more_policies", "knowledge", "profiles", "strict", "reasoning", "pods", "contexts")
+POLICY += ("agreed_at", "own_duties", "timezone", "encoding", "decimal_mark")
 SEMANTICS = ("behaviour", "duties", "permit_duties", "fail_closed", "at")
 LOG = ("columns", "mapping", "date_order")
 ALL = (*POLICY, *SEMANTICS, "queries", "max_violations", "jobs", "scheduler", *LOG)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from functools import lru_cache
+from functools import cache, lru_cache
 from random import Random
 
+from oval_rdf.model.clock import is_derived
 from oval_rdf.model.event import Feature, Record, feature
-from oval_rdf.model.policy import SCOPES, Condition, Constraint, PolicySet, Rule, by_left_operand
-from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL
+from oval_rdf.model.policy import SCOPES, Condition, Constraint, Rule, by_left_operand
+from oval_rdf.model.rules import Rules
+from oval_rdf.model.terms import DATE_TIME, ODRL, POLICY
 from oval_rdf.model.times import DAY
 from oval_rdf.model.values import Value
 
@@ -17,9 +19,12 @@ _cached_feature = lru_cache(maxsize=50_000)(feature)
 
 
 class Drawer:
-    def __init__(self, policies: PolicySet, random: Random) -> None:
-        self._random = random
-        self.features = sorted({each.left for each in policies.constraints} - {COUNT, DATE_TIME})
+    def __init__(self, rules: Rules, random: Random) -> None:
+        self._random, self._knowledge, policies = random, rules.knowledge, rules.policies
+        compared = {each.left for each in policies.constraints if not each.measure and not is_derived(each.left)}
+        self.features = sorted((compared | rules.features) - {DATE_TIME, POLICY})
+        self._keys = {aspect for rule in rules for aspect in rule.usage.keys}
+        self._members = cache(self._knowledge.individuals)
         self._terms = {}
         for scope in SCOPES:
             named = {choice.terms[0] for rule in policies.rules for choice in rule.choices(scope) if choice.terms}
@@ -41,13 +46,18 @@ class Drawer:
                     choice = choices[0] if len(choices) == 1 else random.choice(choices)
                     conditions += choice.refinements
                     if choice.terms:
-                        terms.setdefault(scope, choice.terms[0])
-        demands = by_left_operand(each for condition in conditions for each in self._to_meet(condition))
+                        # Members matter only where each has a count or a duty of its own.
+                        named = random.choice(self._members(scope, choice)) if scope in self._keys else choice.terms[0]
+                        terms.setdefault(scope, named)
+        wanted = [each for condition in conditions for each in self._to_meet(condition)]
+        demands = by_left_operand(each for each in wanted if not each.measure)
+        is_payment = bool(rules) and rules[0].is_duty
+        demands |= {name: [_share(each, name, is_payment)] for each in wanted if each.measure for name in each.features}
         features: list[Feature] = []
         for left in self.features:
             if left in demands:
                 features += [_cached_feature(None, left, value) for value in self._values(demands[left])]
-            elif not sparse and random.random() < 0.5:
+            elif left in self._keys or (not sparse and random.random() < 0.5):
                 features.append(random.choice(self._filler[left]))
         action, party, asset = (terms.get(scope) or random.choice(self._terms[scope]) for scope in SCOPES)
         return Record(time, name, action, party, asset, tuple(features))
@@ -87,3 +97,10 @@ class Drawer:
         offset = self._random.randrange(max(steps, 1)) * step
         amount = low + offset if low is not None else (high if high is not None else sample.data + 50 * step) - offset
         return [Value("time" if sample.kind == "day" else sample.kind, amount)]
+
+
+def _share(total: Constraint, feature: str, is_payment: bool) -> Constraint:
+    """What one event adds to a total: all of a payment, and else a thousandth."""
+    operand = total.operands[0]
+    part = operand.data if is_payment else operand.data / 1000 if operand.kind == "number" else operand.data // 1000
+    return Constraint(None, feature, "eq", (Value(operand.kind, part),))

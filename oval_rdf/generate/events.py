@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from random import Random
 
 from oval_rdf.generate.drawing import EXAMPLE, Drawer
-from oval_rdf.ledger.judge import judge_events
+from oval_rdf.generate.keyed import KeyedMaker
+from oval_rdf.ledger.fold import judge_events
 from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.ledger.state import extended, state_of
 from oval_rdf.ledger.tallies import Subject
@@ -12,7 +13,7 @@ from oval_rdf.ledger.verdict import Verdict
 from oval_rdf.match.matcher import match_each
 from oval_rdf.match.program import Program
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.event import Record
+from oval_rdf.model.event import Record, without_derived
 from oval_rdf.model.matches import MatchedEvent, matched_order
 from oval_rdf.model.policy import Rule
 from oval_rdf.model.terms import DATE_TIME, digest
@@ -29,7 +30,7 @@ class LogMaker:
     def __init__(self, program: Program, seed: int, start: int | None, step: int) -> None:
         self._program = program
         self._random = Random(seed)
-        self.drawer = Drawer(program.policies, self._random)
+        self.drawer = Drawer(program.rules, self._random)
         self._start = _likely_start(program) if start is None else start
         self._step = step
         self._state = state_of(program.rules, Judgement(0))
@@ -45,6 +46,9 @@ class LogMaker:
     def _permitted(self, number: int) -> Record:
         return self._draw(number, self._one_of(self._permissions))
 
+    def _wanted(self, number: int, violates: bool, attempt: int) -> Record:
+        return self._violation(number, attempt) if violates else self._permitted(number)
+
     def _one_of(self, rules: list[Rule]) -> list[Rule]:
         return [self._random.choice(rules)] if rules else []
 
@@ -58,6 +62,10 @@ class LogMaker:
         if len(opening) > amount:
             raise InputError(f"its duties and obligations take {len(opening)} events; ask for more, or --unchecked")
         yield from opening
+        if self._program.rules.tracked:
+            maker = KeyedMaker(self._program, self._state, self.drawer, self._random)
+            yield from maker.events(range(len(opening), amount), violating, self._wanted)
+            return
         for first in range(len(opening), amount, _BATCH):
             wanted = {}
             for number in range(first, min(first + _BATCH, amount)):
@@ -70,7 +78,10 @@ class LogMaker:
         program = self._program
         events: list[MatchedEvent] = []
         for number, rule in enumerate(program.rules):
-            atoms = atomic_rules(rule) if rule.role in ("duty", "obligation") else ()
+            is_done_once = (
+                rule.role in ("duty", "obligation") and program.rules.top[number] not in program.rules.claiming
+            )
+            atoms = atomic_rules(rule) if is_done_once else ()
             for index, atom in enumerate(atoms, rule.atom_count > 1):
                 if not any((match.rule, match.atom) == (number, index) for event in events for match in event.matches):
                     events += self._fulfilling(number, index, atom, len(events))
@@ -78,12 +89,13 @@ class LogMaker:
             events = [event for event in events if event.record.id not in blamed]
         self._close(events)
         for debt in Verdict(program.rules, self._state).rule_states:
-            if debt.owed or (debt.rule.role == "obligation" and debt.deontic != "Fulfilled"):
+            is_unmet = debt.owed or (debt.rule.role == "obligation" and debt.deontic != "Fulfilled")
+            if is_unmet and program.rules.top[debt.number] not in program.rules.claiming:
                 raise InputError(
                     f"found no permitted event at {format_instant(self._start)} that fulfils "
                     f"{rule_mention(debt.rule)}, so no valid log; try --start, --permit-duties or --unchecked"
                 )
-        return [event.record._replace(id=f"{self._stem}{n}") for n, event in enumerate(events, 1)]
+        return [without_derived(event.record)._replace(id=f"{self._stem}{n}") for n, event in enumerate(events, 1)]
 
     def _fulfilling(self, number: int, index: int, atom: Rule, position: int) -> list[MatchedEvent]:
         program = self._program
@@ -93,7 +105,7 @@ class LogMaker:
         needs_permission = program.semantics.behaviour == "closed" and not program.semantics.permit_duties
         for _ in range(_ROUNDS // 10):
             draws = [self._draw(n, [atom, *self._one_of(fitting)], opening=True) for n in range(_DRAWS_FOR_A_DUTY)]
-            for record, matches in match_each(program, draws):
+            for record, matches, _ in match_each(program, draws):
                 roles = {program.rules[match.rule].role for match in matches}
                 is_allowed = "prohibition" not in roles and ("permission" in roles or not needs_permission)
                 if is_allowed and any((match.rule, match.atom) == (number, index) for match in matches):
@@ -104,14 +116,14 @@ class LogMaker:
         events: dict[int, MatchedEvent] = {}
         redo = list(wanted)
         for attempt in range(_ROUNDS):
-            drawn = [self._violation(n, attempt) if wanted[n] else self._permitted(n) for n in redo]
+            drawn = [self._wanted(number, wanted[number], attempt) for number in redo]
             events |= zip(redo, match_each(self._program, drawn), strict=True)
             violating = self._violating(list(events.values()))
             misses = (n for n, event in events.items() if (event.record.id in violating) != wanted[n])
             redo = sorted({*misses, *(n for n, event in events.items() if self._runs_up_a_debt(event))})
             if not redo:
                 self._close(list(events.values()))
-                return [event.record for event in events.values()]
+                return [without_derived(event.record) for event in events.values()]
         kind = "violating" if wanted[redo[0]] else "permitted"
         raise InputError(
             f"found no {kind} event for {format_instant(events[redo[0]].record.time)}, "
@@ -123,7 +135,7 @@ class LogMaker:
         return self.drawer.stranger(record) if attempt % 4 == 3 else record
 
     def _violating(self, events: list[MatchedEvent]) -> set[str]:
-        judgement = judge_events(self._program.rules, sorted(events, key=matched_order), self._state.tallies, None)
+        judgement = judge_events(self._program.rules, sorted(events, key=matched_order), self._state, None)
         return {violation.event for violation in judgement.violations}
 
     def _runs_up_a_debt(self, event: MatchedEvent) -> bool:
@@ -133,7 +145,7 @@ class LogMaker:
         return any(rules[duty].role == "remedy" for duty in duties) or any(rules.duties[duty] for duty in undone)
 
     def _close(self, events: list[MatchedEvent]) -> None:
-        judgement = judge_events(self._program.rules, sorted(events, key=matched_order), self._state.tallies, 0)
+        judgement = judge_events(self._program.rules, sorted(events, key=matched_order), self._state, 0)
         self._state = extended(self._program.rules, self._state, judgement)
 
 

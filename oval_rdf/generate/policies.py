@@ -7,6 +7,7 @@ from random import Random
 from typing import NamedTuple
 
 from oval_rdf.model.errors import InputError
+from oval_rdf.model.spans import parse_span
 from oval_rdf.model.terms import ODRL, PREFIXES, odrl_names
 from oval_rdf.read.policy.knowledge import built_in
 
@@ -32,6 +33,10 @@ class Shape:
     max_constraints: int = 2
     pool: int = 10  # of actions, of parties and of assets
     features: int = 10  # left operands
+    members: int = 0  # of a group that each permission is for
+    quota: int = 0  # uses of each permission, by each party
+    window: str | None = None  # of that quota
+    delete_within: str | None = None  # after each use
 
 
 class _Rule(NamedTuple):
@@ -46,11 +51,48 @@ class _Rule(NamedTuple):
 def policy_turtle(shape: Shape, seed: int) -> Iterator[str]:
     if shape.obligations and not shape.permissions:
         raise InputError("an obligation needs a permission under which it can be fulfilled")
+    if shape.window and not shape.quota:
+        raise InputError("--window needs a --quota")
+    for option, text in (("--window", shape.window), ("--delete-within", shape.delete_within)):
+        if text is not None and not any(parse_span(text) or ()):
+            raise InputError(f"{option}: {text!r} is not a duration such as P7D")
     if shape.min_constraints > shape.max_constraints:
         raise InputError("--min-constraints is above --max-constraints")
     yield "".join(f"@prefix {prefix}: <{PREFIXES[prefix]}> .\n" for prefix in ("odrl", "rdf"))
     yield "@prefix ex: <http://example.org/> .\n\nex:policy a odrl:Set .\n"
     yield from _Author(shape, Random(seed)).rules()
+    yield from _usage(shape)
+
+
+def _usage(shape: Shape) -> Iterator[str]:
+    """Members, quotas and deletions are the same for every permission."""
+    constraint = "[ odrl:leftOperand odrl:{} ; odrl:operator odrl:{} ; odrl:rightOperand {} ]".format
+    if shape.quota or shape.delete_within:
+        yield "\n" + "".join(f"@prefix {prefix}: <{PREFIXES[prefix]}> .\n" for prefix in ("oval", "xsd"))
+    for name in (f"ex:permission{number}" for number in range(1, shape.permissions + 1)):
+        if shape.quota:
+            yield f"\n{name} oval:per oval:party ;\n    odrl:constraint {constraint('count', 'lteq', shape.quota)} .\n"
+        if shape.window:
+            yield f"{name} odrl:constraint {constraint('timeInterval', 'eq', _duration(shape.window))} .\n"
+        if shape.delete_within:
+            timing = (
+                constraint("event", "gt", "odrl:policyUsage"),
+                constraint("elapsedTime", "lteq", _duration(shape.delete_within)),
+            )
+            yield f"\n{name} odrl:duty {name}-deletion .\n{name}-deletion odrl:action odrl:delete ;\n"
+            yield (
+                "    oval:per oval:party, oval:asset ;\n    odrl:constraint\n        "
+                + ",\n        ".join(timing)
+                + " .\n"
+            )
+    if shape.delete_within:
+        whose = " ; odrl:assignee ex:members" * bool(shape.members)
+        yield f"\nex:policy odrl:permission ex:deleting .\nex:deleting odrl:action odrl:delete{whose} .\n"
+    yield from (f"ex:party{number} odrl:partOf ex:members .\n" for number in range(1, shape.members + 1))
+
+
+def _duration(text: str) -> str:
+    return f'"{text}"^^xsd:duration'
 
 
 class _Author:
@@ -60,9 +102,10 @@ class _Author:
         included = ((s.value, o.value) for s, p, o in built_in("odrl-terms") if p == ODRL + "includedIn")
         # Actions that include one another would make rules overlap unseen.
         actions = odrl_names({action for action, wider in included if wider == ODRL + "use"})
+        actions = [each for each in actions if each != "delete" or not shape.delete_within]
         self._pools = {
             "action": self._pool(actions, "action", shape.pool),
-            "party": [f"ex:party{number}" for number in range(1, shape.pool + 1)],
+            "party": [f"ex:party{number}" for number in range(1, (shape.members or shape.pool) + 1)],
             "asset": [f"ex:asset{number}" for number in range(1, shape.pool + 1)],
             "feature": self._pool(list(_FEATURES), "feature", shape.features),
         }
@@ -92,7 +135,10 @@ class _Author:
         shape = self._shape
         deeds = [self._deed() for _ in range(shape.permissions)]
         for number, deed in enumerate(deeds, 1):
-            yield _turtle("ex:policy", "permission", f"ex:permission{number}", self._rule(deed))
+            rule = self._rule(deed)
+            if shape.members:
+                rule.terms["party"] = "ex:members"
+            yield _turtle("ex:policy", "permission", f"ex:permission{number}", rule)
             self._needed.setdefault(deed["action"], []).append(deed)
         for number in range(1, shape.permissions + 1):
             yield from self._duties(f"ex:permission{number}", "duty", shape.duties, deeds)

@@ -25,7 +25,7 @@ def as_turtle(records: Iterable[Record], namespaces: Mapping[str, str]) -> Itera
     iri = cache(terms.iri)
     terms.need("xsd")
     declared = 0
-    for time, name, action, party, asset, features, _ in records:
+    for time, name, action, party, asset, features, *_ in records:
         statements = [f'oval:time "{format_instant(time)}"^^xsd:dateTime']
         statements.append(f"oval:action {iri(action)} ; oval:party {iri(party)} ; oval:asset {iri(asset)}")
         for _, _, left, value in features:

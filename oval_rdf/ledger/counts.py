@@ -1,4 +1,4 @@
-"""Counts. The n-th candidate of an atomic rule and key has the count n, and matches if its query says so for n."""
+"""Counts. The n-th candidate of an atomic rule has the count n, and matches if its query says so for n."""
 
 from bisect import bisect_right
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from oval_rdf.model.matches import Events, EventSets, Match, Tally
 
 
 def candidates_of(match: Match) -> Subject:
-    return Subject("candidate", match.rule, match.atom, match.key)
+    return Subject("candidate", match.rule, match.atom)
 
 
 def within_their_counts(

@@ -1,12 +1,15 @@
-"""What is owed, going by the tallies alone."""
+"""What is owed: going by the tallies alone, or by the claims of each key."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from math import inf
 from typing import NamedTuple
 
 from oval_rdf.ledger.tallies import Subject, Tallies, Topic
+from oval_rdf.ledger.usage.state import Claim
+from oval_rdf.ledger.usage.timers import Bucket
 from oval_rdf.model.rules import Rules
+from oval_rdf.model.usage import Key
 
 NAMED_ATOMS = 8
 
@@ -20,6 +23,18 @@ class Debt(NamedTuple):
     overdue: bool = False  # its deadline is missed, so it is owed without it
     since: float = -inf  # it is listed from this clock on
     until: float = inf  # and before this one
+    key: Key = ()
+    claim: Claim | None = None  # the first to lapse, where claims are kept
+
+
+def debts_of_standings(first_claims: Iterable[tuple[Bucket, Claim]]) -> list[Debt]:
+    """One for each rule and key."""
+    found: dict[tuple[int, Key], Debt] = {}
+    for (number, atom, key), claim in sorted(first_claims, key=lambda each: (each[1].too_late, each[0])):
+        debt = found.get((number, key))
+        debt = debt or Debt(number, (), None, claim.since, overdue=claim.overdue, key=key, claim=claim)
+        found[number, key] = debt._replace(atoms=(*debt.atoms, atom)[:NAMED_ATOMS])
+    return [found[each] for each in sorted(found)]
 
 
 def debts_under(rules: Rules, tallies: Tallies, top: int) -> tuple[Debt, ...]:

@@ -2,10 +2,11 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable
+from dataclasses import replace
 from heapq import merge
 
 from oval_rdf.ledger.counts import candidates_of
-from oval_rdf.ledger.judge import judge_events
+from oval_rdf.ledger.fold import judge_events
 from oval_rdf.ledger.judgement import Judgement, supplied_by
 from oval_rdf.ledger.state import State, extended
 from oval_rdf.ledger.tallies import Subject, events_in
@@ -25,7 +26,7 @@ class History:
         self._shortcuts = shortcuts
 
     def _with(self, state: State, events: list[MatchedEvent]) -> State:
-        judgement = judge_events(self.rules, events, state.tallies, state.listed)
+        judgement = judge_events(self.rules, events, state, state.listed)
         judgement.supplied = supplied_by(self.rules, [event.record for event in events])
         return extended(self.rules, state, judgement)
 
@@ -44,13 +45,22 @@ class History:
         return closing
 
     def judged_window(self, more: Iterable[MatchedEvent] = ()) -> Judgement:
-        return judge_events(self.rules, list(merge(self.window, more, key=matched_order)), self.closed.tallies, None)
+        events = list(merge(self.window, more, key=matched_order))
+        return judge_events(self.rules, events, self.closed, None, is_trial=True)
 
-    def trial(self, events: list[MatchedEvent], *, late: bool = False) -> Trial:
-        """Changes nothing. Events that are `late` for the window are judged as if they came last."""
+    def trial(self, events: list[MatchedEvent], *, late: bool = False, asks: bool = False) -> Trial:
+        """Changes nothing. Events that are `late` for the window are judged as if they came last.
+
+        One that only `asks` for a decision lets nothing of others lapse, which could be much work and makes no odds.
+        """
         if late or not self._must_judge_again(events):
-            judgement = judge_events(self.rules, events, self.current.tallies, None)
-            return Trial(self.rules, events, self.current, judgement, judgement.violations, judgement.tallies)
+            base = self.current
+            if asks and base.usage.timers:
+                base = replace(base, usage=replace(base.usage, timers=None))
+            judgement = judge_events(self.rules, events, base, None, is_trial=True)
+            return Trial(
+                self.rules, events, base, judgement, judgement.violations, judgement.tallies, judgement.claimed
+            )
         before, after = self.judged_window(), self.judged_window(events)
         known = {violation.identity for violation in before.violations}
         added = [violation for violation in after.violations if violation.identity not in known]
@@ -59,7 +69,8 @@ class History:
             old = before.tallies.get(subject)
             if not old or tally.events > old.events or tally.last > old.last:
                 grown[subject] = tally
-        return Trial(self.rules, events, self.closed, after, added, grown)
+        claimed = set(after.claimed or ()).difference(before.claimed or ())
+        return Trial(self.rules, events, self.closed, after, added, grown, claimed)
 
     def _must_judge_again(self, events: list[MatchedEvent]) -> bool:
         """Whether these events could change how an event of the window is judged."""
@@ -69,7 +80,10 @@ class History:
             if not self.window or event.record.time > self.window[-1].record.time:
                 return False
             for match in event.matches:
-                if self._shifts_counts(event, match, len(events)) or self._does_a_duty_sooner(event, match):
+                if match.rule in self.rules.tracked:
+                    if self.rules[match.rule].is_duty or matched_order(event) < matched_order(self.window[-1]):
+                        return True
+                elif self._shifts_counts(event, match, len(events)) or self._does_a_duty_sooner(event, match):
                     return True
         return False
 

@@ -10,6 +10,8 @@ from rpds import HashTrieMap
 from oval_rdf.ledger.debts import Debt, debts_under
 from oval_rdf.ledger.judgement import Judgement, Violation
 from oval_rdf.ledger.tallies import Subject, joined
+from oval_rdf.ledger.usage.duties import Duties, opening
+from oval_rdf.ledger.usage.state import Draft, UsageState
 from oval_rdf.model.event import Supplied
 from oval_rdf.model.matches import Tally
 from oval_rdf.model.rules import Rules
@@ -28,26 +30,43 @@ class State:
     debts: "HashTrieMap[int, tuple[Debt, ...]]" = field(default_factory=HashTrieMap)  # by top rule
     owing: int = 0  # how many of those have debts
     first_expiry: float = inf
+    usage: UsageState = UsageState()  # noqa: RUF009
 
 
 def state_of(rules: Rules, judgement: Judgement) -> State:
     """Of all the events so far."""
-    obligations = (number for number, rule in enumerate(rules) if rule.role == "obligation")
-    empty = _with_debts(State(judgement.listed), {number: debts_under(rules, {}, number) for number in obligations})
-    return extended(rules, empty, judgement)
+    obligations = (number for number in rules.owing if rules[number].role == "obligation")
+    empty = State(judgement.listed, usage=judgement.usage or opening(rules))
+    return extended(rules, _with_debts(empty, {each: debts_under(rules, {}, each) for each in obligations}), judgement)
 
 
 def extended(rules: Rules, state: State, judgement: Judgement) -> State:
     if not judgement.events:
         return state
+    events = joined(state.events, judgement.events)
+    return advanced(rules, _with(rules, state, judgement, events), events.last)
+
+
+def advanced(rules: Rules, state: State, clock: int) -> State:
+    """With all that has lapsed by then."""
+    if state.usage.next_alarm > clock:
+        return state
+    judgement, draft = Judgement(state.listed), Draft(state.usage)
+    Duties(rules, draft, judgement).advance(clock)
+    judgement.usage = draft.finished()
+    return _with(rules, state, judgement, state.events)
+
+
+def _with(rules: Rules, state: State, judgement: Judgement, events: Tally | None) -> State:
     changed = {subject: joined(state.tallies.get(subject), tally) for subject, tally in judgement.tallies.items()}
     grown = replace(
         state,
-        events=joined(state.events, judgement.events),
+        events=events,
         violation_count=state.violation_count + judgement.violation_count,
         violations=_first(state.violations, sorted(judgement.violations), state.listed),
         tallies=state.tallies.update(changed),
         supplied=state.supplied if judgement.supplied <= state.supplied else state.supplied | judgement.supplied,
+        usage=judgement.usage or state.usage,
     )
     return _with_debts(grown, {top: debts_under(rules, grown.tallies, top) for top in owing_among(rules, changed)})
 

@@ -9,15 +9,15 @@ from oval_rdf.model.rules import Rules
 
 # match: the events that match a rule.  late: those that match it but for its deadline.
 # candidate: those that a counted rule numbers.  trigger: those that make a remedy or a duty's consequences owed.
-# violation: those that violate the rule.
-Topic = Literal["match", "late", "candidate", "trigger", "violation"]
+# violation: those that violate the rule.  excess: a permission's candidates that nothing permits.
+# stranger: those that match a duty, by a party that the duty's rule is not for.
+Topic = Literal["match", "late", "candidate", "trigger", "violation", "excess", "stranger"]
 
 
 class Subject(NamedTuple):
     topic: Topic
     rule: int
     atom: int = 0  # from 1; 0 for the rule as a whole
-    key: tuple[str, ...] = ()
 
 
 Tallies = Mapping[Subject, Tally]

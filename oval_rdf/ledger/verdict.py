@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
-from oval_rdf.ledger.debts import Debt
-from oval_rdf.ledger.state import State
+from oval_rdf.ledger.debts import Debt, debts_of_standings
+from oval_rdf.ledger.state import State, advanced
 from oval_rdf.ledger.tallies import Subject, Topic
 from oval_rdf.model.matches import Tally
 from oval_rdf.model.policy import Rule
@@ -28,9 +28,9 @@ class RuleState:
 
 class Verdict:
     def __init__(self, rules: Rules, state: State, at: int | None = None) -> None:
-        """The clock is `at`, else the newest event's time."""
+        """The clock is `at`, else the newest event's time. Claims have lapsed by whichever is later."""
         self.rules = rules
-        self.state = state
+        self.state = state if at is None else advanced(rules, state, at)
         self.events = state.events.events if state.events else 0
         self.clock = state.events.last if state.events and at is None else at
         self._now = -inf if self.clock is None else self.clock
@@ -39,7 +39,7 @@ class Verdict:
     def status(self) -> Status:
         if self.state.violation_count:
             return "violated"
-        if not self.state.owing:
+        if not self.state.owing and not self.state.usage.owing:
             return "compliant"
         return "violated" if self.state.first_expiry <= self._now else "pending"
 
@@ -57,17 +57,19 @@ class Verdict:
 
     @cached_property
     def _debts(self) -> list[Debt]:
-        debts = self.state.debts
-        return [debt for top in sorted(debts) for debt in debts[top] if debt.since <= self._now < debt.until]
+        debts, usage = self.state.debts, self.state.usage
+        listed = [debt for top in sorted(debts) for debt in debts[top] if debt.since <= self._now < debt.until]
+        return listed + debts_of_standings((bucket, usage.standings[bucket].claims[0]) for bucket in usage.owing)
 
     def _each_once(self, debts: list[Debt]) -> list[Debt]:
         """A duty that several rules share is one debt; the one that asks for the latest event speaks for it."""
         found: dict[object, Debt] = {}
         for debt in debts:
             rule = self.rules[debt.rule]
-            identity = (rule.id, rule.role, rule.actions, rule.parties, rule.assets, rule.constraints, debt.overdue)
+            what = (rule.id, rule.role, rule.actions, rule.parties, rule.assets, rule.constraints, debt.overdue)
+            identity = (what, debt.key, self.rules.binding.agreement.get(self.rules.top[debt.rule]))
             alike = (found.get(identity, debt), debt)
-            found[identity] = max(alike, key=lambda each: -inf if each.after is None else each.after)
+            found[identity] = max(alike, key=_urgency)
         return list(found.values())
 
     @cached_property
@@ -79,7 +81,8 @@ class Verdict:
     def _rule_state(self, number: int, owed: set[int], expired: set[int]) -> RuleState:
         rules, tallies = self.rules, self.state.tallies
         rule, matches = rules[number], tallies.get(Subject("match", number))
-        violated = Subject("violation", number) in tallies or number in expired or number in rules.blocked
+        violated = any(Subject(topic, number) in tallies for topic in ("violation", "excess"))
+        violated = violated or number in expired or number in rules.blocked
         if rule.is_duty:
             active = self._is_called_for(number)
             performed = number not in owed and self._has_every_atom("late" if rule.may_be_late else "match", number)
@@ -101,7 +104,11 @@ class Verdict:
         if (parent := self.rules.parent.get(duty)) is None:
             return True
         rule = self.rules[parent]
-        if rule.may_be_late and rule.deadline:
+        if rule.may_be_late and rule.deadline and self.rules.top[duty] not in self.rules.claiming:
             has_passed = self._now >= rule.deadline.too_late
             return has_passed and not self._has_every_atom("match", parent) and self._is_called_for(parent)
         return Subject("match" if rule.role == "permission" else "trigger", parent) in self.state.tallies
+
+
+def _urgency(debt: Debt) -> tuple[float, float]:
+    return -debt.claim.too_late if debt.claim else -inf, -inf if debt.after is None else debt.after

@@ -12,8 +12,8 @@ from typing import Any
 from oval_rdf.model.event import Feature
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.policy import SCOPES, Constraint, Rule, Scope, by_left_operand
-from oval_rdf.model.terms import COUNT, digest
-from oval_rdf.model.times import DAY
+from oval_rdf.model.terms import digest
+from oval_rdf.model.units import INCOMPARABLE
 from oval_rdf.model.values import SHORT_NUMBER, Value, fits_decimal
 
 _SMALL_SET = 64
@@ -75,7 +75,7 @@ class ValueCells:
             return self._has_doubles or not (SHORT_NUMBER.fullmatch(str(value.data)) or fits_decimal(value.data))
         if value.kind == "text" and _LIKE_A_NUMBER.fullmatch(value.data):
             return self._has_doubles or not SHORT_NUMBER.fullmatch(value.data)
-        return value.kind == "boolean" or (value.kind == "iri" and value.data.startswith("_:"))
+        return value.kind == "boolean" or value == INCOMPARABLE or (value.kind == "iri" and value.data.startswith("_:"))
 
 
 def _spellings(constraint: Constraint, knowledge: Knowledge) -> list[Set[str]]:
@@ -90,7 +90,7 @@ def _spellings(constraint: Constraint, knowledge: Knowledge) -> list[Set[str]]:
 def _bounds(constraint: Constraint, operand: Value) -> list[tuple[str, Any]]:
     """The kinds of value that can be compared with an operand, each with where the outcome may change."""
     if operand.kind == "day":
-        return [("time", operand.data), ("time", operand.data + DAY)]
+        return [("time", operand.data), ("time", operand.end)]
     if operand.kind != "text":
         return [] if operand.kind == "iri" else [(operand.kind, operand.data)]
     bounds = [] if operand.as_number is None else [("number", operand.as_number)]
@@ -107,7 +107,7 @@ class TermCells:
         self._is_opaque = any(leaf.source and scope in leaf.aspects for rule in rules for leaf in rule.leaves)
         self._containers = {each for choice in choices for each in knowledge.containers(scope, choice)}
         refinements = (leaf for rule in rules for leaf in rule.leaves if leaf.scope == scope != "action")
-        known = by_left_operand(leaf for leaf in refinements if leaf.left != COUNT and knowledge.about(leaf.left))
+        known = by_left_operand(leaf for leaf in refinements if not leaf.measure and knowledge.about(leaf.left))
         self._known = [(knowledge.about(left), ValueCells(known[left], knowledge)) for left in known]
 
     def cell(self, term: str) -> Hashable:
@@ -128,8 +128,8 @@ class Cells(dict[str, Any]):
         self._rules = rules
         self._knowledge = knowledge
         self._constraints: dict[str, list[Constraint]] = {}
-        for leaf in (leaf for rule in rules for leaf in rule.leaves if leaf.left != COUNT):
-            for aspect in leaf.aspects:
+        for leaf in (leaf for rule in rules for leaf in rule.leaves if not leaf.measure):
+            for aspect in filter(None, (*leaf.aspects, leaf.converted)):
                 self._constraints.setdefault(aspect, []).append(leaf)
         self.aspects = {*self._constraints, *(scope for scope in SCOPES if any(rule.choices(scope) for rule in rules))}
 

@@ -2,24 +2,29 @@
 
 from collections import defaultdict
 
-from oval_rdf.match.embedded import EventStore
+from oval_rdf.match.embedded import EventStore, Solution
 from oval_rdf.match.program import Program
-from oval_rdf.match.solutions import matches_in
+from oval_rdf.match.solutions import given_in, matches_in
+from oval_rdf.model.columns import Given
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match
+from oval_rdf.rewrite.columns import column_names
 from oval_rdf.rewrite.rules import Edit
 
 
-def edited_matches(program: Program, records: list[Record]) -> dict[Match, list[int]]:
-    """Each match, with the positions of its events."""
+def edited_matches(
+    program: Program, records: list[Record]
+) -> tuple[dict[Match, list[int]], dict[int, dict[int, Given]]]:
+    """Each match, with the positions of its events; and by position and rule, the keys and amounts."""
     _refuse_events_that_speak_for_others(program, records)
     store = EventStore({record.id: record for record in records}, program.edits.knowledge, typed=True)
     positions = {f"<{record.id}>": position for position, record in enumerate(records)}
     terms = {f"<{term}>" for record in records for _, term in record.terms if term}
     found: dict[Match, list[int]] = defaultdict(list)
+    given: dict[int, dict[int, Given]] = defaultdict(dict)
     for number, edit in program.edits.queries.items():
-        query = program.query(number, ())
+        query, selected = program.query(number, ()), column_names(program.rules[number])
         try:
             found_by_event = store.solutions_by_event(edit.text)
         except (RuntimeError, OSError) as error:
@@ -28,13 +33,20 @@ def edited_matches(program: Program, records: list[Record]) -> dict[Match, list[
             if event not in positions:
                 _refuse_unless_known(edit, event, event in terms, program.edits.knowledge)
                 continue
-            for column in query.verdicts:
-                if isinstance(column, str) and column not in solutions[0]:
-                    why = "which says at what counts an event matches"
-                    raise InputError(f"{edit.name}: must still select ?{column}, {why}")
+            _refuse_missing_columns(edit, [*query.verdicts, *selected], solutions[0])
+            if selected:
+                given[positions[event]][number] = given_in(selected, solutions, edit.name)
             for match in matches_in(program, number, query, solutions, records[positions[event]]):
                 found[match].append(positions[event])
-    return found
+    return found, dict(given)
+
+
+def _refuse_missing_columns(edit: Edit, columns: list[bool | str], solution: Solution) -> None:
+    for column in columns:
+        if isinstance(column, str) and column not in solution:
+            is_of_counts = column.startswith("matches")
+            why = "says at what counts an event matches" if is_of_counts else "the rule's counts or duties go by"
+            raise InputError(f"{edit.name}: must still select ?{column}, which {why}")
 
 
 def _refuse_unless_known(edit: Edit, found: str, is_term: bool, knowledge: bytes) -> None:

@@ -7,7 +7,6 @@ from oval_rdf.match.cells import folders_above
 from oval_rdf.model.event import Record
 from oval_rdf.model.policy import SCOPES, Component, Constraint, Rule, Scope
 from oval_rdf.model.rules import Rules
-from oval_rdf.model.terms import COUNT, DATE_TIME
 
 Fitting = dict[Scope, frozenset[str | None]]
 
@@ -50,7 +49,7 @@ class Index:
             return []
         tests = (each for each in rule.own_conditions if isinstance(each, Constraint) and not each.always_holds)
         unknown = (each for each in tests if (each.scope, each.left) not in self._rules.known_refinements)
-        return sorted({aspect for each in unknown for aspect in each.aspects} - {COUNT, DATE_TIME, *SCOPES})
+        return sorted({name for each in unknown if not each.measure for name in each.features})
 
     def names_of(self, scope: str, term: str | None) -> list[str | None]:
         """A rule may know an asset by a container above it."""

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 
 from oval_rdf.match.classes import Classes
+from oval_rdf.match.completing import completed, completed_record
 from oval_rdf.match.edited import edited_matches
 from oval_rdf.match.embedded import EventStore
 from oval_rdf.match.memory import UNREAD, Answer, Memory
@@ -12,23 +13,38 @@ from oval_rdf.match.solutions import matches_in
 from oval_rdf.model.batch import Columns, columns_of
 from oval_rdf.model.event import Record, feature
 from oval_rdf.model.matches import Match, MatchedEvent, Matches, bits_of, lowest_position
-from oval_rdf.model.terms import DATE_TIME
+from oval_rdf.model.terms import DATE_TIME, POLICY
 from oval_rdf.model.values import Value
 
 
 def match(program: Program, events: Iterable[Record], *, edits: bool = True) -> Matches:
     """Without `edits`, rules whose queries are edited are left out."""
-    columns = columns_of(events)
-    found = _Matcher(program).of_batch(columns)
+    rules = program.rules
+    columns = completed(rules, events)
+    matches = Matches(columns.times, columns, found := _Matcher(program).of_batch(columns))
     if edits and program.edits.queries and columns:
-        found |= {each: bits_of(at, len(columns)) for each, at in edited_matches(program, list(columns)).items()}
-    return Matches(columns.times, columns, found)
+        positions, matches.given = edited_matches(program, list(columns))
+        found |= {each: bits_of(at, len(columns)) for each, at in positions.items()}
+    for named, its_events in columns.by_aspect.get(POLICY, ()):
+        name = named.value.lexical
+        matches.under[name] = matches.under.get(name, 0) | bits_of(its_events, len(columns))
+    bound = matches.union(matches.under.values())
+    for each in [each for each in found if bound and rules.top[each.rule] in rules.binding.agreement]:
+        own = matches.union(matches.under.get(name, 0) for name in rules.binding.names[rules.top[each.rule]])
+        found[each] &= own | ~bound
+        if not found[each]:
+            del found[each]
+    return matches
 
 
 def match_each(program: Program, records: list[Record], *, edits: bool = True) -> list[MatchedEvent]:
     """In counting order."""
     if len(records) == 1 and program.tuning.representatives and not program.edits.queries:
-        return [MatchedEvent(records[0], _Matcher(program).of_event(records[0]))]
+        record, rules = completed_record(program.rules, records[0]), program.rules
+        found = _Matcher(program).of_event(record)
+        if record.policy:
+            found = tuple([each for each in found if rules.binding.sees(rules.top[each.rule], record.policy)])
+        return [MatchedEvent(record, found)]
     return match(program, records, edits=edits).one_by_one()
 
 

@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterable, Iterator, Set
 from functools import cache, cached_property
 from itertools import chain
 
+from oval_rdf.match.completing import completed
 from oval_rdf.match.program import Program
 from oval_rdf.model.batch import Columns
 from oval_rdf.model.caveats import Caveat, Code
 from oval_rdf.model.matches import bits_of, positions_of
 from oval_rdf.model.policy import SCOPES, Constraint, Scope
-from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, ODRL, local_name
+from oval_rdf.model.terms import LOCAL, ODRL, local_name
+from oval_rdf.model.units import INCOMPARABLE
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.model.wording import short
 
@@ -20,6 +22,7 @@ LACKS_TERM = (
     "and --column NAME={0} says which column or key has it"
 )
 LACKS_VALUE = "lacks {} ({}), so a rule that could stop it cannot be judged"
+LACKS_KEY = "lacks the key {}, so it shares its counts and duties with all that do"
 SEVERAL_VALUES = "has several values of {}, and passes if just one is permitted"
 
 # A warning without its subject, and the events that it is about. Sets of events are ints, as in Matches.
@@ -29,6 +32,7 @@ _Finding = tuple[Code, str, int]
 def near_misses(
     program: Program, events: Columns, file_of: Callable[[Columns, Iterable[int]], set[str]]
 ) -> list[Caveat]:
+    events = completed(program.rules, events)
     found = _Search(program, events).findings()
     files = ((code, cause, file) for code, cause, bits in found for file in sorted(file_of(events, _lazily(bits))))
     return [Caveat(code, f"{file}: an event {cause}") for code, cause, file in files]
@@ -37,7 +41,7 @@ def near_misses(
 def near_misses_of_request(program: Program, events: Columns) -> list[Caveat]:
     return [
         Caveat(code, f"the request {cause.partition(', and --column')[0]}")
-        for code, cause, _ in _Search(program, events).findings()
+        for code, cause, _ in _Search(program, completed(program.rules, events)).findings()
     ]
 
 
@@ -66,7 +70,9 @@ class _Search:
 
     def findings(self) -> list[_Finding]:
         found: dict[tuple[Code, str], int] = defaultdict(int)
-        for code, cause, events in chain(self._unknown_actions(), *map(self._of_rule, self._rules_to_look_at())):
+        for code, cause, events in chain(
+            self._unknown_actions(), self._other_units(), *map(self._of_rule, self._rules_to_look_at())
+        ):
             if events:
                 found[code, cause] |= events
         return [(code, cause, found[code, cause]) for code, cause in sorted(found)[:_MOST]]
@@ -85,6 +91,13 @@ class _Search:
         for action, positions in self._events.by_aspect.get("action", ()):
             if cause := unknown_action(action, self._program.vocabulary):
                 yield "unknown-term", cause, self._bits([positions])
+
+    def _other_units(self) -> Iterator[_Finding]:
+        for name, constraint in self._program.rules.conversions.items():
+            column = self._events.by_aspect.get(name, ())
+            if events := self._bits(positions for each, positions in column if each.value == INCOMPARABLE):
+                cause = f"gives {short(constraint.left)} in a unit that cannot be compared with {constraint.unit_name}"
+                yield "other-unit", f"{cause}; that fails a permission or a duty, and matches a prohibition", events
 
     @cached_property
     def _near_terms(self) -> dict[Scope, dict[str, list[tuple[str, list[int]]]]]:
@@ -114,7 +127,7 @@ class _Search:
         return sorted({*self._program.index.candidates(names), *(self._watch.prohibitions if is_incomplete else ())})
 
     def _has_doubtful_values(self) -> bool:
-        lefts = self._program.rules.left_operands - {COUNT, DATE_TIME}
+        lefts = self._program.rules.features
         if not lefts <= self._events.by_aspect.keys():
             return True
         return any(self._having(x) != self._everything or self._near_values(x) or self._mixed(x) for x in lefts)
@@ -148,9 +161,12 @@ class _Search:
     def _of_values(self, number: int) -> Iterator[_Finding]:
         watched = self._watch.of_rule(number)
         for constraint in watched.needed:
-            for left in (each for each in constraint.aspects if each != DATE_TIME):
+            for left in constraint.features:
                 if lacking := self._everything & ~self._having(left):
                     yield "missing-value", LACKS_VALUE.format(short(left), left), lacking & ~self._known(constraint)
+        for aspect in watched.keys:
+            code: Code = "missing-term" if aspect in SCOPES else "missing-value"
+            yield code, LACKS_KEY.format(short(aspect)), self._everything & ~self._having(aspect)
         for left, names in watched.named.items():
             for meant in names & self._near_values(left).keys():
                 for given, positions in self._near_values(left)[meant]:

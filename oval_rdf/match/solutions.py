@@ -1,13 +1,21 @@
 """What the rows of a rule's query mean."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from functools import lru_cache
+
+from pyoxigraph import Literal, NamedNode, RdfFormat, parse
 
 from oval_rdf.match.embedded import Solution
 from oval_rdf.match.memory import Answer
 from oval_rdf.match.program import Program
+from oval_rdf.model.columns import Given, Selected
+from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match
 from oval_rdf.model.policy import Scope
+from oval_rdf.model.values import Value
+from oval_rdf.read.syntax.graph import value_in
 from oval_rdf.rewrite.rules import RuleQuery
 
 
@@ -24,6 +32,23 @@ def matches_in(program: Program, number: int, query: RuleQuery, solutions: list[
         for atom in atoms:
             by_atom[atom + 1 if query.choices else 0] |= ranges
     return tuple(Match(number, atom, ranges) for atom, ranges in sorted(by_atom.items()))
+
+
+def given_in(columns: Mapping[str, Selected], solutions: list[Solution], file: str) -> Given:
+    """The keys and amounts that an edited query gives one event."""
+    try:
+        terms = {column: {each[name] for each in solutions} - {""} for name, column in columns.items()}
+        return {column: tuple(map(_value_of, sorted(each))) for column, each in terms.items()}
+    except ValueError as error:
+        raise InputError(f"{file}: gives a key or an amount that cannot be used: {error}") from None
+
+
+@lru_cache(maxsize=4096)
+def _value_of(term: str) -> Value:
+    (statement,) = parse(f"<a:a> <a:a> {term} .", RdfFormat.TURTLE, lenient=True)
+    if not isinstance(statement.object, NamedNode | Literal):
+        raise ValueError(f"{term} is neither an IRI nor a literal")
+    return value_in(statement.object)
 
 
 def _picks(program: Program, number: int, scope: Scope, solution: Solution, record: Record) -> list[int]:

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from oval_rdf.match.cells import folders_above
+from oval_rdf.model.clock import is_derived
 from oval_rdf.model.likeness import Lookalikes
 from oval_rdf.model.policy import SCOPES, Constraint, Rule, Scope, has_xone, leaves
 from oval_rdf.model.rules import Rules
-from oval_rdf.model.terms import COUNT, DATE_TIME
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
 
@@ -17,6 +17,7 @@ class Watched(NamedTuple):
     needed: list[Constraint]  # where a missing value may help an event
     named: dict[str, set[str]]  # by left operand: what it may help an event not to equal
     single: set[str]  # left operands of which one good value lets others through with it
+    keys: set[str]  # which all that lack them share
 
 
 class Watch:
@@ -56,14 +57,17 @@ class Watch:
         return self._of_rules[number]
 
     def _watched(self, rule: Rule) -> Watched:
-        watched, prohibits = Watched([], {}, set()), rule.role == "prohibition"
+        keys = {aspect for each in rule.family() for aspect in each.usage.keys if not is_derived(aspect)}
+        watched, prohibits = Watched([], {}, set(), keys), rule.role == "prohibition"
         for condition in rule.conditions:
             is_either_way = has_xone(condition)
             for leaf in leaves(condition):
-                if leaf.left in (COUNT, DATE_TIME) or leaf.always_holds:
+                if not leaf.features or leaf.always_holds:
                     continue
                 if (prohibits or is_either_way) and not (self._fails_closed and not rule.is_duty):
                     watched.needed.append(leaf)
+                if leaf.measure:
+                    continue
                 if not leaf.is_opaque and (is_either_way or prohibits == (leaf.quantifier != "no")):
                     watched.named.setdefault(leaf.left, set()).update(self._names(leaf))
                 if rule.role == "permission" and _takes_one(leaf):

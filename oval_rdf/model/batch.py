@@ -26,6 +26,7 @@ class Columns:
         self.by_aspect = by_aspect
         self._read = read
         self.having: dict[str, int] = {}  # for whoever has worked it out: by aspect, the events with any value, as bits
+        self.is_complete = False  # whether it has what is derived for the policy at hand
         self._records: dict[int, Record] = {}
         self._origins: Sequence[int] = range(len(times))
         if self.times != times:
@@ -66,10 +67,10 @@ def by_column(records: list[Record], read: Callable[[int], Record]) -> Columns:
     with_feature: dict[str, tuple[Feature, list[int]]] = {}
     for position, record in enumerate(records):
         for each in record.features:
-            if each.turtle not in with_feature:
-                with_feature[each.turtle] = (each, [])
-                by_aspect.setdefault(each.name, []).append(with_feature[each.turtle])
-            with_feature[each.turtle][1].append(position)
+            if (text := each.turtle + each.value.unit) not in with_feature:
+                with_feature[text] = (each, [])
+                by_aspect.setdefault(each.name, []).append(with_feature[text])
+            with_feature[text][1].append(position)
     return Columns([record.time for record in records], by_aspect, read)
 
 

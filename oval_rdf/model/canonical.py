@@ -3,11 +3,13 @@
 The IRIs of anonymous rules and the fingerprints of saved states are hashes of these texts, so they must never change.
 """
 
+import json
 from collections.abc import Iterable
 from functools import lru_cache
 
 from oval_rdf.model.policy import Component, Condition, Constraint, PolicySet, Rule
 from oval_rdf.model.terms import MINTED, digest
+from oval_rdf.model.usage import NO_USAGE, PLAIN_COUNT
 
 
 def _unordered(texts: Iterable[str]) -> str:
@@ -18,6 +20,8 @@ def condition_text(condition: Condition) -> str:
     if isinstance(condition, Constraint):
         operands = _unordered([operand.ntriples for operand in condition.operands])
         defined = "".join(repr(tuple(each)) for each in (condition.test, condition.source) if each)
+        defined += json.dumps(condition.measure, default=str) if condition.measure not in (None, PLAIN_COUNT) else ""
+        defined += " if stated" * condition.is_function
         start = f"{condition.scope or ''} <{condition.left}> {condition.operator}{defined}"
         return f"[{start} {operands} {condition.unit or ''}]"
     return condition.operator + _unordered(map(condition_text, condition.operands))
@@ -36,7 +40,8 @@ def component_text(component: Component) -> str:
 def rule_text(rule: Rule) -> str:
     components = "".join([_unordered(map(component_text, choices)) for _, choices in rule.components])
     duties = _unordered(map(rule_text, rule.duties))
-    return f"{rule.role}{components}{_unordered(map(condition_text, rule.constraints))}{duties}"
+    usage = "" if rule.usage == NO_USAGE else json.dumps(rule.usage)
+    return f"{rule.role}{components}{_unordered(map(condition_text, rule.constraints))}{duties}{usage}"
 
 
 def unordered_digest(lines: Iterable[str]) -> str:
@@ -44,5 +49,5 @@ def unordered_digest(lines: Iterable[str]) -> str:
 
 
 def policy_fingerprint(policies: PolicySet) -> str:
-    keyed = ((each, sorted(rule.key for rule in each.rules)) for each in policies.policies)
+    keyed = ((each, sorted(rule.content_key for rule in each.rules)) for each in policies.policies)
     return unordered_digest(f"{each.id} {each.permission_wins} {' '.join(keys)}" for each, keys in keyed)

@@ -1,11 +1,12 @@
 """Events: as callers give them, and in normal form."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from oval_rdf.model.clock import is_derived
 from oval_rdf.model.policy import Scope
 from oval_rdf.model.terms import MINTED, OVAL, digest
 from oval_rdf.model.values import Value
@@ -31,6 +32,7 @@ class Event:
     party_features: Mapping[Any, object] = field(default_factory=dict)
     asset_features: Mapping[Any, object] = field(default_factory=dict)
     id: str | None = None
+    policy: str | None = None  # the IRI or id of the agreement, or other policy, that it is under
 
 
 class Feature(NamedTuple):
@@ -59,6 +61,7 @@ class Record(NamedTuple):
     asset: str | None
     features: tuple[Feature, ...]
     place: str = ""  # "log.csv line 3", for an event that is a row
+    policy: str = ""  # the one that it names, once it is completed for matching
 
     @property
     def terms(self) -> tuple[tuple[Scope, str | None], ...]:
@@ -67,7 +70,7 @@ class Record(NamedTuple):
     @property
     def content(self) -> str:
         """All that the event says, in a form that does not depend on how it was written."""
-        features = sorted({each.turtle for each in self.features})
+        features = sorted({each.turtle + each.value.unit for each in self.features})
         return "\n".join((str(self.time), self.action, self.party or "", self.asset or "", *features))
 
     @property
@@ -90,3 +93,16 @@ def row_id(content: str, label: str, line: int) -> str:
     `label` is the file's name, already safe in an IRI.
     """
     return f"{MINTED_EVENT}{digest(content)}:{label}:{line}"
+
+
+def without_derived(record: Record) -> Record:
+    """As it is stored. What is derived depends on the policy, and is worked out again."""
+    return record._replace(features=tuple(each for each in record.features if not is_derived(each.name)))
+
+
+def each_amount_once(features: Sequence[Feature]) -> tuple[Feature, ...]:
+    """`convert` writes an amount with its unit and, for queries that know no units, as a bare number too."""
+    with_unit = {each.turtle for each in features if each.value.unit}
+    return tuple(
+        [each for each in features if each.value.unit or each.turtle not in with_unit] if with_unit else features
+    )

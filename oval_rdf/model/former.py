@@ -9,7 +9,7 @@ from oval_rdf.model.policy import PolicySet, Rule
 class Former(NamedTuple):
     policy_fingerprint: str
     fingerprint: str  # of a state
-    keys: Mapping[str, str]  # each rule's key now, by its key then. A rule that is no longer in force has none
+    keys: Mapping[str, str]  # each rule's content key now, by its key then. A rule that is no longer in force has none
 
 
 def keys_now(then: PolicySet, now: PolicySet) -> dict[str, str]:
@@ -20,7 +20,7 @@ def keys_now(then: PolicySet, now: PolicySet) -> dict[str, str]:
         for place, olds in _by_place(then).items()
         for old, new in zip(olds, current.get(place, ()), strict=False)
     }
-    unchanged = {rule.key for rule in then.rules} & {rule.key for rule in now.rules}
+    unchanged = {rule.key for rule in then.rules} & {rule.content_key for rule in now.rules}
     return {old: new for old, new in keys.items() if new not in unchanged} | {key: key for key in unchanged}
 
 
@@ -28,7 +28,8 @@ def _by_place(policies: PolicySet) -> dict[tuple[object, ...], list[str]]:
     found: dict[tuple[object, ...], list[str]] = {}
     for top in policies.top_rules:
         for place, rule in _placed(top, ()):
-            found.setdefault(place, []).append(rule.key)
+            if rule.content_key not in found.setdefault(place, []):
+                found[place].append(rule.content_key)
     return found
 
 

@@ -58,6 +58,12 @@ class Knowledge:
             self._members[key] = members
         return self._members[key]
 
+    def individuals(self, scope: Scope, component: Component) -> list[str]:
+        """The members that are no collection or class themselves; without any, the party or asset itself."""
+        members = self.members(scope, component).difference(component.terms)
+        alone = (each for each in members if len(self.members(scope, Component((each,)))) == 1)
+        return sorted(alone) or list(component.terms[:1])
+
     def instances(self, component: Component) -> frozenset[str]:
         """What a party or an asset covers as a class."""
         kinds = [self._kinds_of(term) for term in component.terms] if self.reasons else []

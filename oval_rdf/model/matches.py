@@ -9,9 +9,11 @@ from operator import attrgetter, or_
 from typing import NamedTuple, Protocol, TypeVar
 
 from oval_rdf.model.batch import Columns
+from oval_rdf.model.columns import Given
 from oval_rdf.model.event import Record, counting_order
 
 Events = TypeVar("Events")
+_Thing = TypeVar("_Thing")
 _ONE = ord("1")
 
 
@@ -20,13 +22,14 @@ class Match(NamedTuple):
 
     rule: int
     atom: int = 0  # which atomic rule, from 1; 0 where they are not told apart
-    ranges: int = 0  # for a counted rule, a bit for each range of counts in which the event matches
-    key: tuple[str, ...] = ()  # candidates are counted apart for each key
+    # For a counted rule, a bit for each range of counts in which the event matches. For a metered one, `Reading.sides`.
+    ranges: int = 0
 
 
 class MatchedEvent(NamedTuple):
     record: Record
     matches: tuple[Match, ...]
+    given: Mapping[int, Given] | None = None  # by rule, where an edited query says what the keys and amounts are
 
 
 matched_order: Callable[[MatchedEvent], tuple[int, str]] = attrgetter("record.time", "record.id")
@@ -48,7 +51,14 @@ class EventSets(Protocol[Events]):
     @property
     def found(self) -> Mapping[Match, Events]: ...
 
+    @property
+    def under(self) -> Mapping[str, Events]:
+        """The events that name a policy, by that name."""
+
     def union(self, sets: Iterable[Events]) -> Events: ...
+
+    def by_others(self, events: Events, parties: frozenset[str]) -> Events:
+        """Those that have a party, but none of these."""
 
     def without(self, events: Events, others: Events) -> Events: ...
 
@@ -88,6 +98,16 @@ def lowest_position(events: int) -> int:
     return (events & -events).bit_length() - 1
 
 
+def _sets_by(things: list[_Thing]) -> dict[_Thing, int]:
+    """The positions at which each stands."""
+    if len(things) == 1:
+        return {things[0]: 1}
+    alike: dict[_Thing, list[int]] = defaultdict(list)
+    for position, thing in enumerate(things):
+        alike[thing].append(position)
+    return {thing: bits_of(positions, len(things)) for thing, positions in alike.items()}
+
+
 class Matches:
     """The EventSets of events at hand, which stand in order of time. A set is an int with a bit for each position.
 
@@ -100,6 +120,9 @@ class Matches:
         self.times = times
         self.records = records
         self.found = found
+        self.under: dict[str, int] = {}
+        self.given: Mapping[int, Mapping[int, Given]] = {}  # by position
+        self._of_others: dict[frozenset[str], int] = {}
         self.everything = self._all = (1 << len(times)) - 1
         self.listable = self.everything  # `first` gives no others
         self._tally_of_all = Tally(len(times), times[0], times[-1]) if times else None
@@ -108,21 +131,19 @@ class Matches:
     def of(cls, events: Sequence[MatchedEvent]) -> "Matches":
         """The events come in counting order."""
         records = [event.record for event in events]
-        if len(events) == 1:
-            return cls([records[0].time], records, dict.fromkeys(events[0].matches, 1))
-        alike: dict[tuple[Match, ...], list[int]] = defaultdict(list)
-        for position, event in enumerate(events):
-            alike[event.matches].append(position)
         found: dict[Match, int] = defaultdict(int)
-        for matches, positions in alike.items():
-            bits = bits_of(positions, len(events))
+        for matches, bits in _sets_by([event.matches for event in events]).items():
             for match in matches:
                 found[match] |= bits
-        return cls([record.time for record in records], records, found)
+        result = cls([record.time for record in records], records, found)
+        if any(names := [record.policy for record in records]):
+            result.under = {name: bits for name, bits in _sets_by(names).items() if name}
+        return result
 
     def only(self, events: int) -> "Matches":
         kept = Matches(self.times, self.records, {m: bits & events for m, bits in self.found.items() if bits & events})
         kept.everything = kept.listable = events
+        kept.under = {name: bits & events for name, bits in self.under.items()}
         return kept
 
     def one_by_one(self, events: int | None = None) -> list[MatchedEvent]:
@@ -132,13 +153,26 @@ class Matches:
         for match, bits in sorted(self.found.items()):
             for position in positions_of(bits & chosen):
                 matches[position].append(match)
-        return sorted((MatchedEvent(self.records[at], tuple(each)) for at, each in matches.items()), key=matched_order)
+        found = (MatchedEvent(self.records[at], tuple(each), self.given.get(at)) for at, each in matches.items())
+        return sorted(found, key=matched_order)
 
     def union(self, sets: Iterable[int]) -> int:
         return reduce(or_, sets, 0)
 
     def without(self, events: int, others: int) -> int:
         return events & ~others
+
+    def by_others(self, events: int, parties: frozenset[str]) -> int:
+        if not isinstance(self.records, Columns):
+            of_others = (
+                at for at in positions_of(events) if (party := self.records[at].party) and party not in parties
+            )
+            return bits_of(list(of_others), len(self.times))
+        if parties not in self._of_others:
+            column = self.records.by_aspect.get("party", ())
+            positions = [at for party, its_events in column if party not in parties for at in its_events]
+            self._of_others[parties] = bits_of(positions, len(self.times))
+        return events & self._of_others[parties]
 
     def before(self, events: int, instant: float) -> int:
         return events & ((1 << bisect_left(self.times, instant)) - 1)

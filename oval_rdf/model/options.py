@@ -31,6 +31,8 @@ class ReadOptions:
 
     contexts: Mapping[str, Path] = field(default_factory=dict)  # --context URL=FILE
     agreed_at: int | None = None  # --agreed-at
+    timezone: str = "UTC"  # --timezone
+    own_duties: bool = False  # --own-duties
     columns: Mapping[str, str] = field(default_factory=dict)  # --column NAME=IRI
     mappings: tuple[Path, ...] = ()  # --mapping FILE.rq
     date_order: DateOrder | None = None  # --date-order
@@ -46,6 +48,7 @@ class Spelling(NamedTuple):
     decimal_mark: str | None = None
     doubts_point: bool = False  # the words come from where 1.234 may be over a thousand
     zone: str = ""  # of times that do not give theirs
+    unit: str = ""  # of numbers that do not give theirs
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,15 @@
 """ODRL policies as the core sees them: inheritance and policy-level properties are already applied."""
 
+import re
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
 from typing import Literal, NamedTuple, get_args
 
-from oval_rdf.model.terms import COUNT, DATE_TIME
-from oval_rdf.model.times import DAY
+from oval_rdf.model.clock import is_derived
+from oval_rdf.model.terms import COUNT, DATE_TIME, DERIVED, DURATION, digest, local_name
+from oval_rdf.model.usage import NO_USAGE, Measure, Usage
 from oval_rdf.model.values import Value
 
 Role = Literal["permission", "prohibition", "obligation", "duty", "remedy", "consequence"]
@@ -41,12 +43,16 @@ class Constraint:
     test: Definition | None = None  # a profile's operator, in place of `operator`
     source: Definition | None = None  # how the left operand is computed
 
+    unit_name: str = ""  # its unit's usual symbol, if its operands are numbers
+    measure: Measure | None = None  # set where only the ledger knows its value
+    is_function: bool = False  # a party function of a duty, which binds only an event that states it
+
     @property
     def quantifier(self) -> Literal["some", "no", "every"]:
         """How many of an event's values must pass the test."""
         if self.operator in ("neq", "isNoneOf") or (self.test and not self.test.tokens):
             return "no"
-        return "every" if self.operator == "isPartOf" else "some"
+        return "every" if self.operator == "isPartOf" and not self.is_function else "some"
 
     @property
     def is_opaque(self) -> bool:
@@ -55,8 +61,26 @@ class Constraint:
 
     @property
     def aspects(self) -> tuple[str, ...]:
-        """What it reads of an event: features, the time, or the action, party or asset."""
-        return tuple(aspect for _, aspect in self.source.inputs) if self.source else (self.left,)
+        """What a query's test of it needs of an event: features, the time, or the action, party or asset."""
+        if self.source:
+            return tuple(aspect for _, aspect in self.source.inputs)
+        return () if self.measure else (self.left,)
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """What a log must supply for it."""
+        if self.measure and self.measure.kind in ("total", "metered"):
+            return (self.left if self.measure.kind == "total" else DURATION,)
+        needed = () if self.is_function else self.aspects
+        return tuple(each for each in needed if each not in (DATE_TIME, *SCOPES) and not is_derived(each))
+
+    @property
+    def converted(self) -> str | None:
+        """The derived feature that has the event's values in this constraint's unit."""
+        if not self.unit_name or self.source:
+            return None
+        words = re.sub("[^A-Za-z0-9]+", "-", f"{local_name(self.left)} in {self.unit_name}").strip("-0123456789")
+        return f"{DERIVED}{words}-{digest(f'{self.scope} {self.left} {self.unit_name}', 4)}"
 
     @property
     def orders(self) -> bool:
@@ -85,6 +109,15 @@ def leaves(condition: Condition) -> Iterator[Constraint]:
             yield from leaves(operand)
 
 
+def conjuncts(condition: Condition) -> Iterator[Constraint]:
+    """The constraints that must all hold for it to."""
+    if isinstance(condition, Constraint):
+        yield condition
+    elif condition.operator in ("and", "andSequence") or len(condition.operands) == 1:
+        for operand in condition.operands:
+            yield from conjuncts(operand)
+
+
 def by_left_operand(constraints: Iterable[Constraint]) -> dict[str, list[Constraint]]:
     found: dict[str, list[Constraint]] = {}
     for constraint in constraints:
@@ -92,8 +125,9 @@ def by_left_operand(constraints: Iterable[Constraint]) -> dict[str, list[Constra
     return found
 
 
-def mentions_count(condition: Condition) -> bool:
-    return any(leaf.left == COUNT for leaf in leaves(condition))
+def is_measured(condition: Condition) -> bool:
+    """Whether it holds a count, a total or an elapsed time."""
+    return any(leaf.measure for leaf in leaves(condition))
 
 
 @dataclass(frozen=True)
@@ -128,6 +162,12 @@ class Rule:
     constraints: tuple[Condition, ...]
     duties: tuple["Rule", ...]  # of a permission; else a prohibition's remedies, or consequences
     origin: Hashable = None  # where its document has it
+    usage: Usage = NO_USAGE
+
+    @property
+    def content_key(self) -> str:
+        """The key without what tells apart the equal rules of several agreements."""
+        return self.key.partition("-")[0]
 
     @property
     def components(self) -> tuple[tuple[Scope, tuple[Component, ...]], ...]:
@@ -135,6 +175,15 @@ class Rule:
 
     def choices(self, scope: Scope) -> tuple[Component, ...]:
         return self.actions if scope == "action" else self.parties if scope == "party" else self.assets
+
+    def picks(self, atom: int) -> dict[Scope, Component]:
+        """The action, party and asset of an atomic rule, as far as it has them. See `Match.atom`."""
+        found, index = {}, max(atom - 1, 0)
+        for scope, choices in reversed(self.components):
+            if choices:
+                index, pick = divmod(index, len(choices))
+                found[scope] = choices[pick]
+        return {scope: found[scope] for scope in SCOPES if scope in found}
 
     @property
     def own_conditions(self) -> tuple[Condition, ...]:
@@ -154,8 +203,37 @@ class Rule:
         return tuple(leaf for condition in self.conditions for leaf in leaves(condition) if not leaf.always_holds)
 
     @cached_property
+    def measured(self) -> bool:
+        """Whether its query gives candidates, among which the ledger finds the matches."""
+        return any(leaf.measure for leaf in self.leaves)
+
+    @cached_property
+    def metered(self) -> bool:
+        """Whether that takes more than numbering them all in one row."""
+        is_plain = all(leaf.left == COUNT for leaf in self.leaves if leaf.measure)
+        return self.measured and not (is_plain and not self.usage.keys and not self.usage.window)
+
+    @property
     def counted(self) -> bool:
-        return any(leaf.left == COUNT for leaf in self.leaves)
+        return self.measured and not self.metered
+
+    @cached_property
+    def takes_instalments(self) -> bool:
+        """Then each candidate serves the duty, though only one that reaches the sum performs it."""
+        return self.is_duty and any(leaf.measure and leaf.measure.kind == "total" for leaf in self.leaves)
+
+    @cached_property
+    def debt_keys(self) -> tuple[str, ...]:
+        """Those for which a duty is owed apart. No event makes an obligation owed, so it has only its own terms."""
+        return tuple(each for each in self.usage.keys if self.role != "obligation" or each in ("party", "asset"))
+
+    @cached_property
+    def makes_claims(self) -> bool:
+        """Whether something of its family is owed for each key, or for each use or breach."""
+        duties = (each for each in self.family() if each.is_duty)
+        return any(
+            duty.debt_keys or duty.usage.each_use or duty.usage.after_use or duty.usage.within for duty in duties
+        )
 
     @property
     def is_duty(self) -> bool:
@@ -189,7 +267,7 @@ def deadline_of(condition: Condition) -> Deadline | None:
     deadlines = []
     for operand in condition.operands:
         if operand.kind == "day":
-            end = operand.data + (DAY if condition.operator == "lteq" else 0)
+            end = operand.end if condition.operator == "lteq" else operand.data
             deadlines.append(Deadline(end, end, operand))
         elif operand.kind == "time":
             deadlines.append(Deadline(operand.data, operand.data + (condition.operator == "lteq"), operand))
@@ -201,6 +279,13 @@ class Policy:
     id: str
     rules: tuple[Rule, ...]  # permissions, prohibitions and obligations
     permission_wins: bool = False  # odrl:conflict odrl:perm
+    zone: str = "UTC"
+    agreement: str = ""  # if it is one: the id of the agreement around it, or else its own
+
+    @property
+    def names(self) -> set[str]:
+        """By which an event may name it."""
+        return {self.id, self.agreement} - {""}
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,12 @@
 """The items that an answer lists."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Literal
 
 Status = Literal["compliant", "pending", "violated"]
+# By "party", "asset", a clock operand's name or a feature's IRI: its value, its several values, or None.
+KeyValues = dict[str, str | list[str] | None]
 ViolationKind = Literal["unpermitted", "prohibited", "duty", "expired"]
 
 
@@ -17,6 +20,8 @@ class Violation:
     message: str
     time: str | None = None  # of the event, or the deadline that passed
     source: str | None = None  # file and line, for a row
+    party: str | None = None
+    policy: str | None = None  # the agreement, or other policy, that it is under
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +32,24 @@ class Debt:
     rule: str
     message: str
     due: str | None = None
+    key: KeyValues | None = field(default=None, hash=False)  # for a rule that has keys
+    party: str | None = None  # who owes it, where that is one party
+    policy: str | None = None  # the agreement that it is owed under
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quota:
+    """How much of a count or a total one key has used. A duration is in seconds."""
+
+    rule: str
+    message: str
+    of: str  # the left operand
+    used: Decimal
+    allowed: Decimal
+    unit: str | None = None
+    exceeded: bool = False
+    key: KeyValues | None = field(default=None, hash=False)
+    policy: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,11 +1,19 @@
 """The rules in force, by number, with how they hang together."""
 
 from collections.abc import Collection, Set
+from functools import cached_property
+from itertools import product
 
+from oval_rdf.model.binding import Binding
+from oval_rdf.model.canonical import rule_text
+from oval_rdf.model.clock import clock_of, is_derived
 from oval_rdf.model.counts import range_starts
+from oval_rdf.model.gauges import Gauge
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.options import Semantics
 from oval_rdf.model.policy import SCOPES, PolicySet, Rule
+from oval_rdf.model.terms import MINTED
+from oval_rdf.model.usage import Key
 
 
 class Rules(list[Rule]):
@@ -21,13 +29,66 @@ class Rules(list[Rule]):
         self.top = [self.number[top.key] for top in policies.top_rules for _ in top.family()]
         self.blocked = {number for number, rule in enumerate(rules) if rule.role == "duty" and rule.id in violated}
         self.violated = violated
-        self.owing = {n for n in self.top if self.duties[n] or rules[n].role == "obligation"}  # can make something owed
+        self.edited: Set[int] = frozenset()
+        self.binding = Binding(policies, self.number)
+        self.gauges = {
+            n: Gauge(rule, fails_closed=semantics.fail_closed) for n, rule in enumerate(rules) if rule.metered
+        }
+        # Those that can make something owed: going by claims, which are kept for each key and use, or by tallies.
+        owing = {number for number in self.top if self.makes_owed(rules[number])}
+        self.claiming = {number for number in owing if rules[number].makes_claims}
+        self.owing = owing - self.claiming
+        # Those whose events are judged one by one, in counting order.
+        self.tracked = self.gauges.keys() | {number for number, top in enumerate(self.top) if top in self.claiming}
+        self.open_duties = self._open_duties()
         self.overriders = self._overriders()
         # For each rule that mentions the count: the first count of each range within which the count makes no odds.
         self.count_ranges = {number: range_starts(rule) for number, rule in enumerate(rules) if rule.counted}
-        self.left_operands = {each for constraint in policies.constraints for each in constraint.aspects} - set(SCOPES)
+        self.features = {each for constraint in policies.constraints for each in constraint.features}
+        self.features |= {
+            each for rule in rules for each in rule.usage.keys if each not in SCOPES and not is_derived(each)
+        }
+        aspects = {each.left for each in policies.constraints} | {each for rule in rules for each in rule.usage.keys}
+        self.clocks = sorted(filter(None, map(clock_of, aspects)))
+        self.conversions = {each.converted: each for each in policies.constraints if each.converted}
         refinements = (each for each in policies.constraints if each.scope in ("party", "asset"))
         self.known_refinements = {(str(each.scope), each.left) for each in refinements if knowledge.about(each.left)}
+
+    def makes_owed(self, top: Rule) -> bool:
+        if top.role == "permission" and self.semantics.duties != "before":
+            return False
+        return top.role == "obligation" or bool(top.duties)
+
+    def _open_duties(self) -> dict[int, frozenset[str]]:
+        """The duties that anyone can perform, each with the parties that its rule is for."""
+        found = {}
+        for number, rule in enumerate(self):
+            top = self[self.top[number]]
+            is_open = rule is not top and not rule.parties and "party" not in rule.usage.keys
+            if is_open and top.parties and all(each.terms for each in top.parties) and self.makes_owed(top):
+                members = [self.knowledge.members("party", each) for each in top.parties]
+                found[number] = members[0].union(*members[1:]) if len(members) > 1 else members[0]
+        return found
+
+    @cached_property
+    def sharing(self) -> dict[int, list[int]]:
+        """For a duty for each use: all that are the same duty under some permission, and so have one balance."""
+        alike: dict[tuple[str | None, ...], list[int]] = {}
+        for number, rule in enumerate(self):
+            if rule.usage.each_use:
+                name = "" if rule.id.startswith(MINTED) else rule.id
+                alike.setdefault((name, rule_text(rule), self.binding.agreement.get(self.top[number])), []).append(
+                    number
+                )
+        return {number: numbers for numbers in alike.values() for number in numbers}
+
+    def members_owing(self, obligation: int, atom: int) -> list[Key]:
+        """The keys for which an atomic obligation is owed: the members of its party and asset that have none."""
+        rule, parts = self[obligation], []
+        for scope, choice in rule.picks(atom).items():
+            if scope in rule.debt_keys:
+                parts.append(self.knowledge.individuals(scope, choice))
+        return list(product(*parts))
 
     def _overriders(self) -> dict[int, list[Collection[int]]]:
         """For a prohibition that permissions can override: those of each policy that holds it."""
@@ -48,6 +109,14 @@ class Rules(list[Rule]):
 
     def parent_of(self, number: int) -> Rule | None:
         return self[self.parent[number]] if number in self.parent else None
+
+    @cached_property
+    def copies(self) -> dict[str, list[int]]:
+        """By content key: the rule, in each agreement that has it."""
+        found: dict[str, list[int]] = {}
+        for number, rule in enumerate(self):
+            found.setdefault(rule.content_key, []).append(number)
+        return found
 
     def atoms(self, duty: int) -> range:
         """The atomic rules that a duty is made of, each of which is owed. A lone one has the number 0."""

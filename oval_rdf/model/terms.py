@@ -23,12 +23,18 @@ LOCAL = "https://w3id.org/oval-rdf/local/"
 # Things without an IRI of their own get one here, derived from their content.
 MINTED = "urn:oval-rdf:"
 
+# What is worked out from an event before its queries run, such as local clock values and converted amounts.
+DERIVED = "https://w3id.org/oval-rdf/derived/"
+
 DATE_TIME = ODRL + "dateTime"
 COUNT = ODRL + "count"
+POLICY = OVAL + "policy"  # the one that an event is under
+DURATION = OVAL + "duration"  # how long an event took
 
 PREFIXES = {
     "oval": OVAL,
     "odrl": ODRL,
+    "derived": DERIVED,
     "rdf": RDF,
     "rdfs": RDFS,
     "xsd": XSD,

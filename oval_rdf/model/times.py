@@ -18,7 +18,7 @@ _MICROSECOND = timedelta(microseconds=1)
 _EPOCH_DAY = _EPOCH.toordinal()
 _EARLIEST = (date.min.toordinal() - _EPOCH_DAY) * DAY
 _LATEST = (date.max.toordinal() + 1 - _EPOCH_DAY) * DAY
-LAST_MICROSECOND = _LATEST - 1000
+FIRST_INSTANT, LAST_MICROSECOND = _EARLIEST, _LATEST - 1000
 _ZONE = r"(?: ?(?:[Zz]|UTC)| ?([+-])(\d\d)(?::?(\d\d))?)?"
 _INSTANT = re.compile(rf"(\d{{4}}-\d\d-\d\d)[Tt ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?{_ZONE}", re.ASCII)
 # What the standard library reads exactly, and three times as fast.

@@ -32,6 +32,13 @@ class Value(NamedTuple):
 
     kind: Kind
     data: Any
+    unit: str = ""  # of a number that an event gives
+    length: int = times.DAY  # of a day, which differs where the clocks change
+
+    @property
+    def end(self) -> int:
+        """Of a day."""
+        return int(self.data) + self.length
 
     @property
     def lexical(self) -> str:

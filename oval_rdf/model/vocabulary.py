@@ -10,7 +10,18 @@ from typing import Any, Literal
 from oval_rdf.model.errors import AmbiguousError
 from oval_rdf.model.options import Spelling
 from oval_rdf.model.policy import Constraint, Scope
-from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, local_iri, local_name, spells_iri
+from oval_rdf.model.terms import (
+    DERIVED,
+    DURATION,
+    LOCAL,
+    ODRL,
+    OVAL,
+    POLICY,
+    PREFIXES,
+    local_iri,
+    local_name,
+    spells_iri,
+)
 from oval_rdf.model.urls import normal_under
 
 Slot = Scope | Literal["feature"]
@@ -24,6 +35,11 @@ def fold(name: str) -> str:
     return _UNMEANT.sub("", unicodedata.normalize("NFKC", name)).casefold()
 
 
+def is_feature(iri: str) -> bool:
+    """Whether an event may state it beside its time, action, party and asset."""
+    return iri in (POLICY, DURATION) or not iri.startswith((OVAL, DERIVED))
+
+
 @dataclass(frozen=True)
 class Vocabulary:
     terms: Mapping[Slot, frozenset[str]] = field(default_factory=dict)  # what rules name, and what fits that
@@ -35,6 +51,7 @@ class Vocabulary:
     prohibited: frozenset[str] = frozenset()  # the actions, parties and assets that fit a prohibition's
     origins: tuple[str, ...] = ()  # where there are containers, so that an asset's URL is put into normal form
     keep_all: bool = True  # also features that no rule reads: for `convert` and for edited queries
+    agreement_keys: frozenset[str] = frozenset()  # the folded names that stand for oval:policy
     spelling: Spelling = Spelling()  # noqa: RUF009
     readers: dict[object, Any] = field(default_factory=dict, init=False)  # of each feature's values, once made
 
@@ -42,7 +59,7 @@ class Vocabulary:
         return self.__dict__ | {"readers": {}}
 
     def reads(self, feature: str) -> bool:
-        return self.keep_all or feature in self.constraints
+        return self.keep_all or feature in self.constraints or feature == POLICY
 
     def has_times(self, feature: str) -> bool:
         operands = (operand for each in self.constraints.get(feature, ()) for operand in each.operands)
@@ -62,7 +79,7 @@ class Vocabulary:
         for index in self._indexes:
             if found := only_one(short, index.get(slot, {}).get(fold(short), ()), slot):
                 return self.meant(slot, found)
-        return None
+        return POLICY if slot == "feature" and fold(short) in self.agreement_keys else None
 
     def meant(self, slot: Slot, iri: str) -> str:
         """The IRI by which rules know what this one names."""

@@ -5,16 +5,23 @@ from collections.abc import Sequence
 from functools import lru_cache
 from urllib.parse import unquote
 
+from oval_rdf.model.clock import WEEKDAYS, clock_of
 from oval_rdf.model.event import Record
 from oval_rdf.model.policy import Component, Condition, Constraint, Rule
+from oval_rdf.model.spans import Span
 from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, MINTED, local_name
-from oval_rdf.model.times import format_instant
+from oval_rdf.model.times import DAY, SECOND, format_instant
+from oval_rdf.model.usage import PLAIN_COUNT
 from oval_rdf.model.values import EMPTY_SET, Value
 
 _OPERATORS = {"eq": "", "neq": "other than ", "isAnyOf": "one of ", "isNoneOf": "none of ", "isAllOf": "all of "}
 _OPERATORS |= {"lt": "less than ", "lteq": "at most ", "gt": "more than ", "gteq": "at least "}
 _OPERATORS |= {"hasPart": "something that includes ", "isPartOf": "within ", "isA": "a kind of "}
 _TIME_OPERATORS = {"lt": "before ", "lteq": "no later than ", "gt": "after ", "gteq": "no earlier than "}
+_CLOCK_WORDS = {"timeOfDay": "time of day", "hourOfDay": "hour", "dayOfWeek": "day of the week"}
+_CLOCK_WORDS |= {"daysSinceMonday": "day of the week", "dayOfMonth": "day of the month"}
+_CLOCK_WORDS |= {"weekOfYear": "week of the year", "monthOfYear": "month of the year"}
+_SPAN_UNITS = (("day", DAY), ("hour", 3600 * SECOND), ("minute", 60 * SECOND))
 _VERBS = {"permission": "may", "prohibition": "must not"}
 _UNTELLING = {"me", "i", "id", "it", "this", ""}
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -56,32 +63,71 @@ def value_words(value: Value) -> str:
         return f'"{value.data[:200]}{"…" if len(value.data) > 200 else ""}"'
     if value == EMPTY_SET:
         return "empty"
-    return short(value.data) if value.kind == "iri" else value.lexical
+    return short(value.data) if value.kind == "iri" else f"{value.lexical} {value.unit}".rstrip()
 
 
 def subject_words(constraint: Constraint) -> str:
+    if clock := clock_of(constraint.left):
+        return f"the {_CLOCK_WORDS.get(clock.name, clock.name)} in {clock.zone}"
     name = {DATE_TIME: "the time", COUNT: "the count"}.get(constraint.left)
     whose = f"the {constraint.scope}'s " if constraint.scope in ("party", "asset") else ""
+    measure = constraint.measure or PLAIN_COUNT
+    if measure.kind == "elapsed":
+        return f"the time since {'the first use' if measure.since is None else format_instant(measure.since)}"
+    if measure.kind != "count":
+        name = "the total duration" if measure.kind == "metered" else f"the total of {whose}{short(constraint.left)}"
+    if measure.status:
+        is_duration = constraint.operands[0].kind == "duration"
+        name = (
+            f"{name}, with {span_words(Span(0, int(measure.status))) if is_duration else measure.status} used before,"
+        )
     return name or whose + short(constraint.left)
+
+
+def span_words(span: Span, *, one: str = "1 ") -> str:
+    """`7 days`, or `1 hour 30 minutes`."""
+    parts, rest = [plural(span.months, "month")] if span.months else [], abs(span.length)
+    for name, length in _SPAN_UNITS:
+        amount, rest = divmod(rest, length)
+        parts += [plural(amount, name)] if amount else []
+    if rest or not parts:
+        parts.append(f"{rest / SECOND:g} second{'' if rest == SECOND else 's'}")
+    words = "-" * (span.length < 0) + " ".join(parts)
+    return one + words[2:] if len(parts) == 1 and words.startswith("1 ") else words
+
+
+def operand_words(constraint: Constraint, value: Value) -> str:
+    """A value as it reads beside this constraint."""
+    if not (clock := clock_of(constraint.left)):
+        return (
+            span_words(Span(0, value.data)) if constraint.measure and value.kind == "duration" else value_words(value)
+        )
+    first = {"dayOfWeek": 1, "daysSinceMonday": 0}.get(clock.name)
+    is_weekday = first is not None and value.kind == "number" and value.data - first in range(7)
+    return WEEKDAYS[int(value.data - first)] if is_weekday else value.lexical
 
 
 def demand_words(constraint: Constraint) -> str:
     """What the value must be: `at most 400`."""
     operator = _OPERATORS[constraint.operator]
-    if constraint.operands[0].kind in ("time", "day"):
+    if constraint.operands[0].kind in ("time", "day") or clock_of(constraint.left):
         operator = _TIME_OPERATORS.get(constraint.operator, operator)
     if constraint.test:
         operator = f"{local_name(constraint.test.iri)} " if constraint.test.tokens else f"not {operator}"
     conjunction = "and" if constraint.operator in ("isAllOf", "hasPart", "neq") else "or"
-    shown = [value_words(each) for each in constraint.operands[:_LISTED]]
-    operands = listing(shown, conjunction, len(constraint.operands))
-    return operator + operands + (f" {short(constraint.unit)}" if constraint.unit else "")
+    shown = [operand_words(constraint, each) for each in constraint.operands[:_LISTED]]
+    if constraint.measure and constraint.measure.spans:
+        shown = list(map(span_words, constraint.measure.spans[:_LISTED]))
+    unit = constraint.unit_name or (constraint.unit and short(constraint.unit))
+    return operator + listing(shown, conjunction, len(constraint.operands)) + (f" {unit}" if unit else "")
 
 
 def condition_words(condition: Condition, depth: int = 0) -> str:
     if isinstance(condition, Constraint):
         if condition.always_holds:
             return "it is done before use"
+        if condition.is_function:
+            return f"any {short(condition.left)} is {value_words(condition.operands[0])}"
         return f"{subject_words(condition)} is {demand_words(condition)}"
     if len(condition.operands) == 1:
         return condition_words(condition.operands[0], depth)
@@ -117,7 +163,23 @@ def rule_words(rule: Rule) -> str:
         what += f"{'' if rule.actions else ' with'} {component_words(rule.assets, 'anything', last)}"
     conditions = " and ".join(condition_words(each, len(rule.constraints) > 1) for each in rule.constraints)
     joint = ", where" if rule.is_duty else " if"
-    return f"{who} {_VERBS.get(rule.role, 'must')} {what}" + (f"{joint} {conditions}" if conditions else "")
+    words = f"{who} {_VERBS.get(rule.role, 'must')} {what}{_timing_words(rule)}"
+    words += f"{joint} {conditions}" if conditions else ""
+    words += f" in any {span_words(rule.usage.window, one='')}" if rule.usage.window else ""
+    return words + (f", for each {listing(list(map(_key_name, rule.usage.keys)), 'and')}" if rule.usage.keys else "")
+
+
+def _timing_words(rule: Rule) -> str:
+    usage = rule.usage
+    words = " before each use" if usage.each_use else " after each use" if usage.after_use else ""
+    if not usage.within:
+        return words
+    return f" {'within' if usage.within.inclusive else 'in less than'} {span_words(usage.within.span)}{words}"
+
+
+def _key_name(aspect: str) -> str:
+    clock = clock_of(aspect)
+    return f"{_CLOCK_WORDS.get(clock.name, clock.name)} in {clock.zone}" if clock else short(aspect)
 
 
 def rule_name(rule: Rule) -> str:

@@ -10,8 +10,9 @@ from oval_rdf.model.policy import Condition, Constraint
 from oval_rdf.model.terms import DCT, MINTED, ODRL, OVAL, REPORT, digest
 from oval_rdf.read.policy.knowledge import duty_reports
 from oval_rdf.read.syntax.graph import Graph
-from oval_rdf.report.answers import ExplainedDecision
 from oval_rdf.report.audit import LINKS, report_class
+from oval_rdf.report.decisions import ExplainedDecision
+from oval_rdf.report.items import debt_properties, described
 from oval_rdf.write.graphs import describe, instant, oval, report, term_of, text
 
 _PREMISES = {"action": "ActionReport", "party": "PartyReport", "asset": "TargetReport"}
@@ -43,7 +44,9 @@ class AccessReport:
         about |= oval(
             determinedBy=[each.rule for each in answer.reasons], warning=[text(each.message) for each in answer.caveats]
         )
-        describe(graph, self._root, OVAL + "Decision", about)
+        retry_at = None if self._decision.retry_at is None else instant(self._decision.retry_at)
+        describe(graph, self._root, OVAL + "Decision", about | oval(retryAt=retry_at))
+        described(graph, self._root, "debt", map(debt_properties, answer.obligations))
         asking = answer.request.rules or [None] * len(self._decision.singly)
         examined = [{each.rule: each for each in answer.premises(trial)} for trial in self._decision.singly]
         for policy in self._program.policies.policies:
@@ -98,6 +101,9 @@ class AccessReport:
     def _duty(self, number: int, trial: Trial, *, active: bool) -> str:
         program, rule = self._program, self._program.rules[number]
         owed = {each.rule for each in trial.state.debts.get(program.rules.top[number], ())}
+        owed |= {each.rule for each in trial.claims} | {duty for each in trial.objections for duty in each.unmet}
+        if program.rules.top[number] in program.rules.claiming and rule.role == "obligation":
+            owed |= {each for each, _, _ in trial.state.usage.owing}
         is_done = number not in owed and done_at(program.rules, number, trial.state.tallies) <= self._decision.time
         node, state = f"{self._root}:{next(self._numbers)}", REPORT + ("Fulfilled" if is_done else "NonSet")
         if program.semantics.duties == "unless-violated" and rule.id in self._given_reports:

@@ -4,13 +4,12 @@ from pyoxigraph import NamedNode
 
 from oval_rdf.ledger.verdict import RuleState
 from oval_rdf.model.policy import Role
-from oval_rdf.model.result import Debt, Violation
 from oval_rdf.model.terms import DCT, MINTED, OVAL, REPORT, digest
-from oval_rdf.model.values import from_text
 from oval_rdf.model.wording import rule_words
-from oval_rdf.read.syntax.graph import Graph, Term
-from oval_rdf.report.answers import ExplainedVerdict
-from oval_rdf.write.graphs import describe, instant, oval, report, term_of, text
+from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.report.items import debt_properties, described, quota_properties, violation_properties
+from oval_rdf.report.verdicts import ExplainedVerdict
+from oval_rdf.write.graphs import describe, instant, oval, report, text
 
 # The model links only a permission to its duties.
 LINKS = {"duty": REPORT + "conditionReport", "remedy": OVAL + "remedyReport", "consequence": OVAL + "consequenceReport"}
@@ -24,7 +23,7 @@ def report_class(role: Role) -> str:
 def audit_report(verdict: ExplainedVerdict) -> Graph:
     program, graph = verdict.program, Graph("the report")
     states = verdict.rule_states
-    facts = (verdict.clock, verdict.events, verdict.violations, verdict.pending)
+    facts = (verdict.clock, verdict.events, verdict.violations, verdict.pending, verdict.quotas)
     root = f"{MINTED}report:{digest(repr((facts, [(state.rule.key, state.matches) for state in states])))}"
     created = None if verdict.clock is None else instant(verdict.clock)
     about = oval(status=OVAL + verdict.status.capitalize(), valid=verdict.status == "compliant")
@@ -45,9 +44,9 @@ def audit_report(verdict: ExplainedVerdict) -> Graph:
                 _describe_rule(graph, rule_node, gravest, edited=gravest.number in program.edits.queries)
             for duty in (duty for instance in instances for duty in instance.rule.duties):
                 describe(graph, rule_node, None, {LINKS[duty.role]: _rule_node(node, duty.id, duty.role)})
-    violations = [_violation(graph, f"{root}:violation:{n}", each) for n, each in enumerate(verdict.violations, 1)]
-    debts = [_debt(graph, f"{root}:debt:{n}", each) for n, each in enumerate(verdict.pending, 1)]
-    describe(graph, root, None, {OVAL + "violation": violations, OVAL + "debt": debts})
+    described(graph, root, "violation", map(violation_properties, verdict.violations))
+    described(graph, root, "debt", map(debt_properties, verdict.pending))
+    described(graph, root, "quota", map(quota_properties, verdict.quotas))
     return graph
 
 
@@ -65,18 +64,3 @@ def _describe_rule(graph: Graph, node: str, state: RuleState, *, edited: bool) -
     about |= report(deonticState=REPORT + state.deontic)
     about |= oval(matchCount=state.matches.events if state.matches else 0, edited=edited or None)
     describe(graph, node, REPORT + report_class(state.rule.role), about)
-
-
-def _time(lexical: str | None) -> Term | None:
-    return term_of(from_text(lexical)) if lexical else None
-
-
-def _violation(graph: Graph, node: str, violation: Violation) -> str:
-    about = oval(kind=OVAL + violation.kind, event=violation.event, rule=violation.rule, at=_time(violation.time))
-    about |= oval(source=text(violation.source), message=text(violation.message))
-    return describe(graph, node, OVAL + "Violation", about)
-
-
-def _debt(graph: Graph, node: str, debt: Debt) -> str:
-    about = oval(kind=OVAL + debt.kind, rule=debt.rule, due=_time(debt.due), message=text(debt.message))
-    return describe(graph, node, OVAL + "Debt", about)

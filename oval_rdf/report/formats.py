@@ -4,20 +4,24 @@ import json
 import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict
+from decimal import Decimal
 from typing import Any
 
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.result import Debt, Reason, Violation
+from oval_rdf.model.result import Debt, Quota, Reason, Violation
 from oval_rdf.model.terms import MINTED
 from oval_rdf.model.wording import plural, printable
 from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.report.access import AccessReport
-from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
 from oval_rdf.report.audit import audit_report
+from oval_rdf.report.decisions import ExplainedDecision
+from oval_rdf.report.groups import edit_of, grouped
+from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.write.graphs import RDF_FORMATS, serialized
 
 Answer = ExplainedVerdict | ExplainedDecision
+_SUMMARISED = 20
 _INDENT = " " * 15
 
 
@@ -43,12 +47,24 @@ def as_json(answer: Answer) -> dict[str, Any]:
     found: dict[str, Any]
     if isinstance(answer, ExplainedDecision):
         found = {"decision": headline(answer), "reasons": list(map(asdict, answer.reasons))}
+        found["obligations"] = list(map(asdict, answer.obligations))
+        found |= {"retry_at": answer.retry_at} if answer.retry_at else {}
     else:
         found = {"valid": answer.status == "compliant", "status": answer.status, "events": answer.events}
         found |= {"violation_count": answer.violation_count, "violations": list(map(asdict, answer.violations))}
         found["pending"] = list(map(asdict, answer.pending))
+        found |= {"quotas": list(map(_quota_as_json, answer.quotas))} if answer.quotas else {}
     found |= warnings_as_json(answer.caveats)
-    return found | {"edited_rules": _edited(answer)} if answer.program.edits.queries else found
+    if edits := _edits(answer):
+        found |= {"edited_rules": list(edits), "edits": edits}
+    return found
+
+
+def _quota_as_json(quota: Quota) -> dict[str, Any]:
+    def number(amount: Decimal) -> int | float | None:
+        return None if not amount.is_finite() else int(amount) if amount == int(amount) else float(amount)
+
+    return asdict(quota) | {"used": number(quota.used), "allowed": number(quota.allowed)}
 
 
 def warnings_as_json(caveats: Sequence[Caveat]) -> dict[str, Any]:
@@ -61,8 +77,10 @@ def warnings_as_json(caveats: Sequence[Caveat]) -> dict[str, Any]:
     return found
 
 
-def _edited(answer: Answer) -> list[str]:
-    return list(dict.fromkeys(answer.program.rules[number].id for number in sorted(answer.program.edits.queries)))
+def _edits(answer: Answer) -> dict[str, list[str]]:
+    """By rule."""
+    program = answer.program
+    return {program.rules[number].id: list(edit_of(program, number)) for number in sorted(program.edits.queries)}
 
 
 def headline(answer: Answer) -> str:
@@ -80,14 +98,31 @@ def _as_text(answer: Answer, width: int | None) -> str:
     """Lines are wrapped only to a given width, so that in a pipe each message can be searched for."""
     if isinstance(answer, ExplainedDecision):
         sections = {headline(answer): [item_text(each, width) for each in answer.reasons]}
+        sections["Owed after this use"] = [item_text(each, width) for each in answer.obligations]
     else:
         unlisted = answer.violation_count - len(answer.violations)
         more = [f"  and {unlisted:,} more; --max-violations all lists them"] if unlisted else []
         sections = {headline(answer): [], "Violations": [item_text(each, width) for each in answer.violations] + more}
         sections["Still owed"] = [item_text(each, width) for each in answer.pending]
-    sections["Rules that ran as edited queries"] = [f"  {printable(rule)}" for rule in _edited(answer)]
+        for title, groups in (("By party", grouped(answer, "party")), ("By agreement", grouped(answer, "policy"))):
+            sections[title] = _first([f"  {printable(each.name)}: {each.summary}" for each in groups if groups[1:]])
+        sections["Quotas"] = _first([_quota_text(each) for each in answer.quotas])
+    sections["Rules that ran as edited queries"] = [
+        line
+        for rule, edit in _edits(answer).items()
+        for line in (f"  {printable(rule)}", *(f"    {printable(x)}" for x in edit))
+    ]
     shown = ([title, *body] for title, body in sections.items() if body or title == headline(answer))
     return "\n\n".join(map("\n".join, shown)) + "\n"
+
+
+def _first(lines: list[str]) -> list[str]:
+    return lines[:_SUMMARISED] + ["  and more; -f html and -f json list them"] * (len(lines) > _SUMMARISED)
+
+
+def _quota_text(quota: Quota) -> str:
+    state = "exceeded" if quota.exceeded else "used up" if quota.used == quota.allowed else "within"
+    return f"  {state:<12} {printable(quota.message)}"
 
 
 def item_text(item: Violation | Debt | Reason, width: int | None = None) -> str:

@@ -9,7 +9,9 @@ from oval_rdf.model.matches import Tally
 from oval_rdf.model.terms import MINTED
 from oval_rdf.model.times import format_instant, parse_instant
 from oval_rdf.model.wording import plural, rule_words, short
-from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
+from oval_rdf.report.decisions import ExplainedDecision
+from oval_rdf.report.groups import edit_of, grouped
+from oval_rdf.report.verdicts import ExplainedVerdict
 
 _MARKS = 400  # more could not be told apart
 
@@ -28,7 +30,11 @@ def as_html(answer: ExplainedVerdict | ExplainedDecision, *, with_queries: bool 
     if isinstance(answer, ExplainedDecision):
         return templates().get_template("decision.html").render(explained=answer)
     queries = list(map(answer.program.query_text, range(len(answer.rules)))) if with_queries else None
-    return templates().get_template("result.html").render(result=answer, timeline=_timeline(answer), queries=queries)
+    groups = {"party": grouped(answer, "party"), "agreement": grouped(answer, "policy")}
+    edits = {number: list(edit_of(answer.program, number)) for number in answer.program.edits.queries}
+    exceeded = {each.rule for each in answer.quotas if each.exceeded}
+    parts = {"timeline": _timeline(answer), "queries": queries, "groups": groups, "edits": edits, "exceeded": exceeded}
+    return templates().get_template("result.html").render(result=answer, **parts)
 
 
 def _timeline(verdict: ExplainedVerdict) -> dict[str, Any] | None:

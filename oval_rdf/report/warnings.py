@@ -3,15 +3,17 @@
 from collections.abc import Iterable, Iterator, Set
 
 from oval_rdf.ledger.judgement import supplied_by
+from oval_rdf.ledger.tallies import Subject, Tallies, events_in
 from oval_rdf.match.near_misses import near_misses_of_request
 from oval_rdf.match.program import Program
 from oval_rdf.model.batch import columns_of
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import Record, Supplied
-from oval_rdf.model.policy import SCOPES, Constraint, Rule
-from oval_rdf.model.terms import COUNT, DATE_TIME
+from oval_rdf.model.policy import Constraint, Rule
+from oval_rdf.model.rules import Rules
+from oval_rdf.model.terms import DATE_TIME
 from oval_rdf.model.values import CLOCK, Value
-from oval_rdf.model.wording import condition_words, short
+from oval_rdf.model.wording import condition_words, rule_mention, rule_name, short
 
 _KINDS = {"numeral": "text", "text": "text", "iri": "an IRI", "day": "a time"}  # any other is "a" and its name
 
@@ -26,8 +28,11 @@ def value_caveats(program: Program, supplied: Set[Supplied], asked: Iterable[Rul
             kinds.setdefault((scope, name), set()).add(kind)
     found: dict[tuple[str, str], Caveat] = {}
     for constraint in (leaf for rule in (program.rules if asked is None else asked) for leaf in rule.leaves):
-        for name in (each for each in constraint.aspects if each != COUNT and each not in SCOPES):
+        is_of_time = constraint.left == DATE_TIME
+        for name in (DATE_TIME,) if is_of_time else constraint.features:
             given = kinds.get(("", name), set()) | kinds.get((constraint.scope or "", name), set())
+            if constraint.converted:
+                given = {"number" if kind == "duration" else kind for kind in given}
             if not given:
                 cause = f"{whose} {short(name)} ({name}), so conditions on it are false{advice}"
                 found[name, "missing"] = Caveat("unsupplied-value", cause)
@@ -42,6 +47,20 @@ def request_caveats(program: Program, records: list[Record]) -> list[Caveat]:
     names = ({scope: index.names_of(scope, term) for scope, term in record.terms} for record in records)
     asked = [rules[number] for number in sorted({number for each in names for number in index.candidates(each)})]
     return value_caveats(program, supplied_by(rules, events), asked) + near_misses_of_request(program, events)
+
+
+def stranger_caveats(rules: Rules, tallies: Tallies, duties: Iterable[int]) -> Iterator[Caveat]:
+    """Of those duties that have been called for, the ones that only other parties have done."""
+    for duty in duties:
+        top, by_strangers = rules.top[duty], events_in(Subject("stranger", duty), tallies)
+        done = events_in(Subject("late" if rules[duty].may_be_late else "match", duty), tallies)
+        if (
+            by_strangers
+            and by_strangers == done
+            and (rules[top].role == "obligation" or Subject("match", top) in tallies)
+        ):
+            cause = f"{rule_mention(rules[duty])} was done only by parties that {rule_name(rules[top])} is not for"
+            yield Caveat("stranger", f"{cause}; with --own-duties each party must do its own")
 
 
 def _kind_warnings(constraint: Constraint, given: Set[str]) -> Iterator[tuple[str, str]]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from decimal import Decimal
 
-from oval_rdf.model.times import DAY
 from oval_rdf.model.values import Value
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, written
 from oval_rdf.rewrite.templates import fill
@@ -45,7 +44,7 @@ def compares(terms: Terms, value: str, operator: str, operand: Value) -> Express
         test = fill("values/number", value=value, operator=symbol, operand=terms.value(operand))
         return _number_test(terms, value, test)
     if operand.kind == "day":
-        start, end = Value("time", operand.data), Value("time", operand.data + DAY)
+        start, end = Value("time", operand.data), Value("time", operand.end)
         starts = {"eq": (">=", start), "gt": (">=", end), "gteq": (">=", start)}
         ends = {"eq": ("<", end), "lt": ("<", start), "lteq": ("<", end)}
         bounds = (_bound(terms, value, *side[operator]) for side in (starts, ends) if operator in side)

@@ -1,6 +1,6 @@
 """Constraints and refinements as SPARQL expressions, which are true or false and never an error."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 
 from pyoxigraph import QuerySolutions, RdfFormat, Store
@@ -13,7 +13,7 @@ from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.options import Semantics
 from oval_rdf.model.policy import Condition, Constraint
 from oval_rdf.model.rules import Rules
-from oval_rdf.model.terms import COUNT, DATE_TIME
+from oval_rdf.model.terms import DATE_TIME
 from oval_rdf.model.values import Value
 from oval_rdf.rewrite.comparisons import compares, equals
 from oval_rdf.rewrite.definitions import applied, computed, inputs_pattern
@@ -61,7 +61,7 @@ class Setting:
             statements = (f"<{term}> {feature(None, constraint.left, value).turtle} .\n" for term, value in named)
             store.load("".join(statements), RdfFormat.N_TRIPLES)
             writer = ConditionWriter(replace(self, mentioned=None))
-            test = bracketed(writer.holds(replace(constraint, scope=None)))
+            test = bracketed(writer.holds(replace(constraint, scope=None, unit_name="")))
             left = writer.terms.iri(constraint.left)
             rows = store.query(fill("known", prefixes=writer.terms.prologue(), feature=left, test=test))
             assert isinstance(rows, QuerySolutions)
@@ -89,6 +89,8 @@ class ConditionWriter:
         self.terms = Terms(setting.namespaces, guarded=setting.guarded)
         self.event = event
         self.prohibits = False  # whether the rule at hand is a prohibition, which what cannot be compared matches
+        # Where the query must work out measured values itself: whether such a constraint holds, and lacks a value.
+        self.measured: Callable[[Constraint], tuple[Expression, Expression]] | None = None
         self.is_whole = True  # whether no list has been cut
         self.is_long = False  # whether it has a rule of very many constraints; see values/refined-long.rq
 
@@ -132,30 +134,37 @@ class ConditionWriter:
     def _leaf(self, constraint: Constraint, count: int) -> Expression:
         if constraint.always_holds:
             return True
-        if constraint.left == COUNT:
-            return count_holds(constraint, count)
-        own = self._on_own_values(constraint)
+        if constraint.measure:
+            return self.measured(constraint)[0] if self.measured else count_holds(constraint, count)
+        own = self.on_own_values(constraint)
+        if constraint.is_function:
+            return any_of([negated(self.has_value(constraint)), own])
+        if constraint.converted and (self.prohibits or constraint.quantifier == "no"):
+            has_other_unit = f"EXISTS {{ {self.event} {self.terms.iri(constraint.converted)} oval:incomparable }}"
+            own = any_of([own, has_other_unit]) if self.prohibits else all_of([own, negated(has_other_unit)])
         if constraint.left == DATE_TIME or not self.setting.described(constraint):
             return own
         known = self._among(constraint, self.setting.meeting(constraint))
-        return any_of([own, all_of([known, negated(self._has_value(constraint))])])
+        return any_of([own, all_of([known, negated(self.has_value(constraint))])])
 
     def missing(self, constraint: Constraint) -> Expression:
-        if constraint.left in (COUNT, DATE_TIME):
-            return False
+        if constraint.measure or constraint.left == DATE_TIME:
+            return self.measured(constraint)[1] if self.measured and constraint.measure else False
         known = self._among(constraint, self.setting.described(constraint))
-        return all_of([negated(self._has_value(constraint)), negated(known)])
+        return all_of([negated(self.has_value(constraint)), negated(known)])
 
     def _among(self, constraint: Constraint, names: Set[str]) -> Expression:
         scope, terms = str(constraint.scope), wrapped(map(self.terms.iri, self.listed(names)), ", ")
         slots = {"event": self.event, "scope": scope, "term": self.variable(scope), "terms": terms}
         return bool(terms) and fill("conditions/known", **slots)
 
-    def _on_own_values(self, constraint: Constraint) -> Expression:
+    def on_own_values(self, constraint: Constraint) -> Expression:
         if constraint.source:
             value = computed(self.terms, constraint.source)
         else:
             value = self.variable("time") if constraint.left == DATE_TIME else variable(constraint.left)
+        if constraint.converted:
+            value = f"COALESCE(?in_its_unit, {value})"
         return all_of(self._quantified(constraint, test) for test in self.value_tests(constraint, value))
 
     def value_tests(self, constraint: Constraint, value: str) -> list[Expression]:
@@ -188,10 +197,14 @@ class ConditionWriter:
         values = fill(f"values/{template}", scope=str(constraint.scope), **slots)
         if constraint.source:
             values = inputs_pattern(self.terms, constraint.source, self.event)
-        present = "" if quantifier == "some" else self._has_value(constraint)
+        if constraint.converted:
+            values = fill(
+                "values/converted", values=values, event=self.event, feature=self.terms.iri(constraint.converted)
+            )
+        present = "" if quantifier == "some" else self.has_value(constraint)
         return fill(f"conditions/{quantifier}-value", values=values, test=bracketed(test), present=present)
 
-    def _has_value(self, constraint: Constraint) -> str:
+    def has_value(self, constraint: Constraint) -> str:
         if constraint.source:
             values = inputs_pattern(self.terms, constraint.source, self.event)
             is_computed = f"(STRLEN(STR({computed(self.terms, constraint.source)})) >= 0)"

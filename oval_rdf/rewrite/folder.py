@@ -1,4 +1,4 @@
-"""A folder of compiled queries, with a manifest that tells which of them a user has edited. Format version 1."""
+"""A folder of compiled queries, with a manifest that tells which of them a user has edited."""
 
 import re
 from collections import Counter
@@ -22,14 +22,14 @@ from oval_rdf.read.syntax.sources import Source
 from oval_rdf.read.syntax.sparql import selected_variables
 from oval_rdf.rewrite.conditions import Setting
 from oval_rdf.rewrite.rules import Edit, rule_query
-from oval_rdf.rewrite.shacl import policy_shapes
-from oval_rdf.rewrite.standalone import standalone_queries
 from oval_rdf.rewrite.terms import prefixes_on_offer
+from oval_rdf.rewrite.whole.shacl import policy_shapes
+from oval_rdf.rewrite.whole.standalone import standalone_queries
 from oval_rdf.write.files import save_together
 from oval_rdf.write.graphs import describe, oval, serialized, text
 
 MANIFEST = "manifest.ttl"
-_VERSION = 1
+_VERSION = 2  # as 1, whose rules may have been read otherwise
 _ROOT = MINTED + "manifest"
 _SAFE_PATH = re.compile(r"(?:rules/)?[a-z0-9][a-z0-9.-]*")
 
@@ -38,6 +38,12 @@ class _File(NamedTuple):
     checksum: str  # of the file as it was generated
     rule_key: str  # empty unless it is a rule's query
     expansion: str  # of what the knowledge and the options put into the rule's query
+
+
+class _Manifest(NamedTuple):
+    version: str
+    fingerprint: str
+    entries: dict[str, _File]  # by path
 
 
 def rule_files(rules: tuple[Rule, ...]) -> list[str]:
@@ -52,15 +58,17 @@ def rule_files(rules: tuple[Rule, ...]) -> list[str]:
 
     stems = [stem(rule) for rule in rules]
     taken = Counter(stems)
-    names = (f"{name}-{rule.key}" if taken[name] > 1 else name for name, rule in zip(stems, rules, strict=True))
+    names = (f"{name}-{rule.content_key}" if taken[name] > 1 else name for name, rule in zip(stems, rules, strict=True))
     return [f"rules/{name}.rq" for name in names]
 
 
 def folder_files(in_force: Rules, setting: Setting, clock: int | None) -> dict[str, str]:
     """The text of each file, by its path in the folder."""
     policies = in_force.policies
-    rules = dict(zip(rule_files(policies.rules), policies.rules, strict=True))
-    files = {path: rule_query(rules[path], setting, in_force.parent_of(n)).text for n, path in enumerate(rules)}
+    firsts = [numbers[0] for numbers in in_force.copies.values()]
+    numbers = dict(zip(rule_files(tuple(in_force[each] for each in firsts)), firsts, strict=True))
+    rules = {path: in_force[number] for path, number in numbers.items()}
+    files = {path: rule_query(rules[path], setting, in_force.parent_of(n)).text for path, n in numbers.items()}
     files |= standalone_queries(in_force, setting, clock)
     files["shapes.ttl"] = policy_shapes(in_force, setting)
     manifest = Graph(MANIFEST)
@@ -70,7 +78,7 @@ def folder_files(in_force: Rules, setting: Setting, clock: int | None) -> dict[s
     for path, content in files.items():
         about = oval(path=text(path), checksum=text(_checksum(content)))
         if rule := rules.get(path):
-            about |= oval(rule=rule.id, ruleKey=text(rule.key), expansion=text(_expansion(rule, setting)))
+            about |= oval(rule=rule.id, ruleKey=text(rule.content_key), expansion=text(_expansion(rule, setting)))
         describe(manifest, f"{_ROOT}:{path}", None, about)
     return files | {MANIFEST: serialized(manifest, "turtle")}
 
@@ -91,7 +99,7 @@ def _text_of(path: Path) -> str:
         raise InputError(f"{path}: is not UTF-8, at byte {error.start}") from None
 
 
-def _read_manifest(directory: Path) -> tuple[str, dict[str, _File]]:
+def _read_manifest(directory: Path) -> _Manifest:
     path = directory / MANIFEST
     if not path.is_file():
         raise InputError(f"{directory}: has no {MANIFEST}, so it is not a folder that 'oval-rdf compile' wrote")
@@ -101,20 +109,22 @@ def _read_manifest(directory: Path) -> tuple[str, dict[str, _File]]:
         return next((term.value for term in graph.objects(node, OVAL + name)), "")
 
     version, fingerprint = value(root, "formatVersion"), value(root, "fingerprint")
-    if version and version != str(_VERSION):
-        raise InputError(f"{path}: has format version {version}, from a newer oval-rdf; this one reads {_VERSION}")
+    if version not in ("", "1", str(_VERSION)):
+        raise InputError(
+            f"{path}: has format version {version}, from a newer oval-rdf; this one reads up to {_VERSION}"
+        )
     entries = {
         value(node, "path"): _File(value(node, "checksum"), value(node, "ruleKey"), value(node, "expansion"))
         for node in graph.objects(root, OVAL + "file")
     }
     if not version or not fingerprint or not all(map(_SAFE_PATH.fullmatch, entries)):
         raise InputError(f"{path}: is damaged; compile into a new folder, and copy your edits there")
-    return fingerprint, entries
+    return _Manifest(version, fingerprint, entries)
 
 
 def write_folder(directory: Path, files: dict[str, str], *, force: bool) -> None:
     try:
-        entries = _read_manifest(directory)[1] if (directory / MANIFEST).exists() else {}
+        entries = _read_manifest(directory).entries if (directory / MANIFEST).exists() else {}
     except InputError:
         if not force:
             raise
@@ -138,11 +148,11 @@ def write_folder(directory: Path, files: dict[str, str], *, force: bool) -> None
 def edited_queries(
     directory: Path, policies: PolicySet, setting: Setting, former: Callable[[], Former | None]
 ) -> tuple[dict[str, Edit], list[Caveat]]:
-    """By rule key; with warnings."""
-    fingerprint, entries = _read_manifest(directory)
-    rules = {rule.key: rule for rule in policies.rules}
+    """By the rules' content keys; with warnings."""
+    version, fingerprint, entries = _read_manifest(directory)
+    rules = {rule.content_key: rule for rule in policies.rules}
     if fingerprint != policy_fingerprint(policies):
-        if not (then := former()) or then.policy_fingerprint != fingerprint:
+        if version != "1" or not (then := former()) or then.policy_fingerprint != fingerprint:
             raise InputError(
                 f"{directory}: was compiled from another policy, or another version of it; compile it again"
             )
@@ -169,5 +179,5 @@ def edited_queries(
         if entry.expansion != _expansion(rules[entry.rule_key], setting):
             risk = "the terms that it lists may be stale"
             caveats.append(Caveat("stale-query", f"{path} was compiled with other knowledge or options; {risk}"))
-        edits[rules[entry.rule_key].key] = Edit(str(path), content.replace("\r\n", "\n"))
+        edits[rules[entry.rule_key].content_key] = Edit(str(path), content.replace("\r\n", "\n"))
     return edits, caveats

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Set
 
 from oval_rdf.model.counts import range_starts
-from oval_rdf.model.policy import Component, Condition, Rule, Scope, deadline_of, leaves, mentions_count
+from oval_rdf.model.gauges import side_conditions
+from oval_rdf.model.policy import Component, Condition, Rule, Scope, deadline_of, is_measured, leaves
 from oval_rdf.model.terms import DATE_TIME
 from oval_rdf.model.wording import condition_words
 from oval_rdf.rewrite.conditions import ConditionWriter
@@ -17,11 +18,11 @@ _MOST_FILTERS = 100
 
 def told_apart(rule: Rule) -> tuple[Scope, ...]:
     """Where it matters which of several actions, parties or assets an event fits."""
-    return tuple(scope for scope, choices in rule.components if len(choices) > 1 and (rule.is_duty or rule.counted))
+    return tuple(scope for scope, choices in rule.components if len(choices) > 1 and (rule.is_duty or rule.measured))
 
 
 class PatternWriter:
-    """The pattern leaves out what only the ledger can judge: counts, and a deadline that may be missed at a price.
+    """The pattern leaves out what only the ledger can judge: what is measured, and a deadline that has consequences.
 
     `plain` does without VALUES and comments, which SHACL forbids and pySHACL misreads.
     """
@@ -47,7 +48,7 @@ class PatternWriter:
         read = (leaf.left for each in rule.conditions if each not in untested for leaf in leaves(each))
         if with_time or DATE_TIME in read:
             lines.append(f"{event} oval:time {self._writer.variable('time')} .")
-        tested = (each for each in rule.own_conditions if each not in untested and not mentions_count(each))
+        tested = (each for each in rule.own_conditions if each not in untested and not is_measured(each))
         tests = [(each, test) for each in tested if (test := self._holds(each)) is not True]
         if len(tests) > _MOST_FILTERS:
             return "\n".join([*lines, *filters([test for _, test in tests])])
@@ -65,12 +66,23 @@ class PatternWriter:
 
     def holds_at(self, count: int) -> Expression:
         """Whether the constraints that mention the count hold for a candidate with this count."""
-        tests = [self._holds(each, count) for each in self._rule.constraints if mentions_count(each)]
+        tests = [self._holds(each, count) for each in self._rule.constraints if is_measured(each)]
         for scope, choices in self._rule.components:
             for number, choice in enumerate(choices, 1):
-                met = all_of(self._holds(each, count) for each in choice.refinements if mentions_count(each))
+                met = all_of(self._holds(each, count) for each in choice.refinements if is_measured(each))
                 tests.append(any_of([len(choices) > 1 and f"?{scope}Choice != {number}", met]))
         return all_of(tests)
+
+    def side_tests(self) -> Iterator[tuple[str, Condition, Expression]]:
+        """For each of a metered rule's side conditions, a name and a test; under --fail-closed, two."""
+        writer = self._writer
+        writer.prohibits = self._rule.role == "prohibition"
+        for number, condition in enumerate(side_conditions(self._rule), 1):
+            if self._rule.is_duty or not writer.setting.semantics.fail_closed:
+                yield f"holds_{number}", condition, writer.holds(condition)
+            else:
+                yield f"holds_{number}", condition, writer.three_valued(condition, 1, surely=True)
+                yield f"could_hold_{number}", condition, writer.three_valued(condition, 1, surely=False)
 
     def _holds(self, condition: Condition, count: int = 1) -> Expression:
         self._writer.prohibits = self._rule.role == "prohibition"
@@ -86,7 +98,7 @@ class PatternWriter:
             return ""
         refined: dict[int, Expression] = {}
         for number, choice in enumerate(choices if len(choices) > 1 else (), 1):
-            test = all_of(self._holds(each) for each in choice.refinements if not mentions_count(each))
+            test = all_of(self._holds(each) for each in choice.refinements if not is_measured(each))
             if test is not True:
                 refined[number] = test
         listable = not may_lack and not any(knowledge.containers(scope, choice) for choice in choices)

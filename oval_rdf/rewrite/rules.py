@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from oval_rdf.model.counts import range_starts, range_words
 from oval_rdf.model.policy import Constraint, Rule, Scope
-from oval_rdf.model.terms import COUNT
-from oval_rdf.model.wording import rule_words
+from oval_rdf.model.wording import condition_words, rule_words
+from oval_rdf.rewrite.columns import column_names, column_patterns
 from oval_rdf.rewrite.conditions import ConditionWriter, Setting
 from oval_rdf.rewrite.logic import written
 from oval_rdf.rewrite.patterns import PatternWriter, told_apart
@@ -19,7 +19,7 @@ _MOST_COLUMNS = 20  # Oxigraph plans each on top of the one before
 class RuleQuery(NamedTuple):
     text: str
     choices: tuple[Scope, ...]  # the query selects ?actionChoice, ?partyChoice or ?assetChoice for these
-    verdicts: list[bool | str]  # for each range of counts: whether a candidate matches, or the column that says so
+    verdicts: list[bool | str]  # for each bit of `Match.ranges`: whether it is set, or the column that says so
     is_whole: bool  # else it is right only for the events that it was written for
 
 
@@ -43,6 +43,13 @@ def rule_query(rule: Rule, setting: Setting, parent: Rule | None = None) -> Rule
             pattern += f"\n\nBIND ({test} AS ?{verdicts[-1]})"
             columns.append(f"?{verdicts[-1]}")
     ranges = {range_words(starts, index): verdict for index, verdict in enumerate(verdicts)}
+    if selected := column_names(rule):
+        pattern += "\n\n" + "\n".join(column_patterns(rule, writer))
+        columns += (f"?{name}" for name in selected)
+    for name, condition, test in patterns.side_tests() if rule.metered else ():
+        pattern += f"\n\n{comment(condition_words(condition))}\nBIND ({written(test)} AS ?{name})"
+        verdicts.append(name)
+        columns.append(f"?{name}")
     header = "\n".join(map(comment, _header(rule, parent, setting, ranges)))
     text = fill("rule", header=header, prefixes=writer.terms.prologue(), columns=" ".join(columns), pattern=pattern)
     return RuleQuery(finished(text), choices, verdicts, writer.is_whole)
@@ -59,6 +66,10 @@ def _header(rule: Rule, parent: Rule | None, setting: Setting, ranges: dict[str,
         lines.append("The deadline is not tested here, since late events count too: they bring the consequences.")
     if ranges:
         lines.append("The rows are candidates. In order of time, then IRI, the n-th has the count n.")
+    if rule.metered:
+        lines.append("The rows are candidates. Their counts, totals and times are kept in order of time, then IRI.")
+    if any(each.kind == "key" for each in column_names(rule).values()):
+        lines.append("Events are kept apart by their ?key_ columns.")
     for counts, verdict in ranges.items():
         outcome = f"matches if ?{verdict}" if isinstance(verdict, str) else "matches" if verdict else "does not match"
         lines.append(f"  A count of {counts} {outcome}.")
@@ -67,7 +78,7 @@ def _header(rule: Rule, parent: Rule | None, setting: Setting, ranges: dict[str,
 
 def premises_queries(rule: Rule, setting: Setting, events: list[str]) -> Iterator[tuple[str, dict[str, Constraint]]]:
     """Each query, with the constraint that each of its columns is about."""
-    distinct = list(dict.fromkeys(leaf for leaf in rule.leaves if leaf.left != COUNT))
+    distinct = list(dict.fromkeys(leaf for leaf in rule.leaves if not leaf.measure))
     iris = " ".join(f"<{event}>" for event in events)
     for start in range(0, len(distinct), _MOST_COLUMNS):
         writer = ConditionWriter(setting)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from oval_rdf.ledger.judge import judge
 from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.match.program import Program
+from oval_rdf.model.batch import Batch
 from oval_rdf.model.caveats import Caveat, in_file
 from oval_rdf.read.events.assembling import IncompleteEventError
 from oval_rdf.read.events.logs import Log, ready_chunks
@@ -62,26 +63,36 @@ def merged_chunks(
         yield merger
 
 
-def judge_in_store(program: Program, store: "LogStore") -> tuple[Judgement, list[Caveat]]:
-    """With warnings on its values."""
+def judge_in_store(
+    program: Program, store: "LogStore", *, may_fetch: bool
+) -> tuple[Judgement, list[Caveat]] | Batch | None:
+    """With warnings on its values. Where the store cannot do the work, it gives the events if it `may_fetch`."""
     from oval_rdf.match.in_store.asking import Asker
+    from oval_rdf.match.in_store.fetching import Fetcher
     from oval_rdf.match.in_store.near_misses import stored_near_misses
     from oval_rdf.match.in_store.normal_form import Inspector
     from oval_rdf.match.in_store.selections import Selections
+    from oval_rdf.rewrite.whole.matching import EVERY_EVENT
 
     asker = Asker(program, store)
+    fetcher = Fetcher(program, asker)
+    if (must_fetch := fetcher.is_needed()) and not may_fetch:
+        return None
     inspector, size = Inspector(program, asker), asker.count_events()
     inspector.check_events()
     if not size:
         inspector.check_empty()
         return Judgement(program.listed), []
-    supplied, selections = set(inspector.supplied()), Selections(program, asker)
-    judgement = judge(program.rules, selections, {}, program.listed)
-    if asker.count_events() != size:
-        raise asker.incomplete("its events changed while they were being evaluated")
+    if must_fetch:
+        records = list(fetcher.records(asker.first_events(EVERY_EVENT, size)))
+        asker.refuse_change(size)
+        return Batch(records, caveats=in_file(store.name, fetcher.caveats), file=store.name)
+    supplied = set(inspector.supplied())
+    judgement = judge(program.rules, Selections(program, asker), {}, program.listed)
+    asker.refuse_change(size)
     judgement.supplied = supplied
     judgement.violations = sorted(judgement.violations)[: program.listed]
-    described = selections.described(list({each.record: None for each in judgement.violations if each.record}))
+    described = {each.id: each for each in fetcher.records({(x.time, x.event): None for x in judgement.violations})}
     for violation in judgement.violations:
         violation.record = described[violation.event]
     return judgement, in_file(store.name, inspector.caveats) + stored_near_misses(program, asker)

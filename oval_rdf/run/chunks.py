@@ -11,10 +11,10 @@ from oval_rdf.ledger.counts import candidates_of
 from oval_rdf.ledger.judge import Judge
 from oval_rdf.ledger.judgement import NO_RULE, Judgement, supplied_by
 from oval_rdf.ledger.tallies import Subject, Tallies, add, done_at
+from oval_rdf.match.completing import completed
 from oval_rdf.match.matcher import match
 from oval_rdf.match.near_misses import near_misses
 from oval_rdf.match.program import Program
-from oval_rdf.model.batch import columns_of
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match, Matches, Tally, positions_of
@@ -50,7 +50,7 @@ class Hints:
 class ChunkResult:
     judgement: Judgement  # of the events that the chunk could judge by itself
     events: Tally | None = None  # all of them
-    undecided: list[Page] = field(default_factory=list)  # those that may be within a quota, or in a stream's window
+    undecided: list[Page] = field(default_factory=list)  # those whose order matters, or that are in a stream's window
     early_uses: list[bytes] = field(default_factory=list)  # pickled Matches: uses of which no duty is known in time
     firsts: dict[Subject, Tally] = field(default_factory=dict)  # what it hands on towards `Hints.enough`
     oldest: Record | None = None
@@ -67,11 +67,13 @@ def judge_chunk(program: Program, chunk: Chunk, window: Window | None, hints: Hi
     )
     if not batch.records:
         return result
-    events = columns_of(batch.records)
+    events = completed(rules, batch.records)
     matches = match(program, events)
     result.caveats += near_misses(program, events, batch.file_of)
     result.events = matches.tally(matches.everything)
+    result.judgement.supplied = supplied_by(rules, events)
     undecided = _within_quotas(rules, matches, hints, result)
+    undecided |= matches.union(found for each, found in matches.found.items() if each.rule in rules.tracked)
     if window:
         older = matches.before(matches.everything, window.start(matches.times[-1]))
         undecided |= matches.before(matches.everything, window.up_to + 1) | matches.without(matches.everything, older)
@@ -82,7 +84,6 @@ def judge_chunk(program: Program, chunk: Chunk, window: Window | None, hints: Hi
     if undecided != matches.everything:
         rest = matches.only(matches.everything ^ undecided)
         rest.listable = rest.before(rest.everything, hints.enough.get(ALL_VIOLATIONS, inf) + 1)
-        result.judgement.supplied = supplied_by(rules, events)
         uses = Judge(rules, rest, result.judgement).judge_matches(lambda subject: rules.quota(subject.rule))
         keep_early_uses(rules, rest, uses, hints, result)
         for violation in result.judgement.violations:

@@ -1,5 +1,7 @@
 """An access request is decided by a trial of its events on a stream's history."""
 
+from dataclasses import replace
+
 from oval_rdf.ledger.trial import Decision
 from oval_rdf.match.matcher import match_each
 from oval_rdf.model.errors import InputError
@@ -7,6 +9,7 @@ from oval_rdf.model.event import Record
 from oval_rdf.model.terms import MINTED, digest
 from oval_rdf.read.events.names import only_read
 from oval_rdf.read.events.requests import NO_TIME, Request
+from oval_rdf.run.retry import retry_time
 from oval_rdf.run.stream import Stream
 
 
@@ -19,6 +22,17 @@ def stated_time_of(request: Request) -> int | None:
 
 def decide(stream: Stream, request: Request, time: int, *, strict_history: bool, recording: bool) -> Decision:
     """It changes nothing. With `recording`, the request's events are such that the stream could take them."""
+    decision = _decision(stream, request, time, strict_history=strict_history, recording=recording)
+    if decision.permitted or not decision.jointly.judgement.readings:
+        return decision
+
+    def is_permitted_at(later: int) -> bool:
+        return _decision(stream, request, later, strict_history=strict_history, recording=recording).permitted
+
+    return replace(decision, retry_at=retry_time(stream.program.rules, decision, is_permitted_at))
+
+
+def _decision(stream: Stream, request: Request, time: int, *, strict_history: bool, recording: bool) -> Decision:
     program, history = stream.program, stream.state
     so_far = history.events.events if history.events else 0
     numbered = enumerate(request.events, so_far + 1)
@@ -27,11 +41,13 @@ def decide(stream: Stream, request: Request, time: int, *, strict_history: bool,
     if stream.start is not None and time < stream.start:
         for event in events:
             # The state knows when each duty was done, but not the order of the uses that a count has closed over.
-            if recording or any(match.rule in program.rules.count_ranges for match in event.matches):
+            rules = {match.rule for match in event.matches}
+            if recording or rules & program.rules.tracked or rules & program.rules.count_ranges.keys():
                 stream.refuse_if_late(event.record._replace(place="the request"))
     by_name = {event.record.id: event for event in events}
-    singly = [stream.trial([by_name[record.id]]) for record in records]
-    return Decision(history, time, singly, singly[0] if len(events) == 1 else stream.trial(events), strict_history)
+    singly = [stream.trial([by_name[record.id]], asks=not strict_history) for record in records]
+    jointly = singly[0] if len(events) == 1 else stream.trial(events, asks=not strict_history)
+    return Decision(history, time, singly, jointly, strict_history)
 
 
 def _as_event(stream: Stream, record: Record, time: int, number: int, *, recording: bool) -> Record:

@@ -1,13 +1,15 @@
 """Merges the results of chunks, in memory that does not grow with the log, and judges what they left undecided."""
 
 import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
+from oval_rdf.ledger.fold import Fold
 from oval_rdf.ledger.judge import Judge
-from oval_rdf.ledger.judgement import Judgement, supplied_by
-from oval_rdf.ledger.tallies import Subject, Tallies, add, events_in, joined
+from oval_rdf.ledger.judgement import Judgement
+from oval_rdf.ledger.state import State
+from oval_rdf.ledger.tallies import Subject, add, events_in, joined
 from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import gathered
 from oval_rdf.model.event import counting_order
@@ -64,21 +66,35 @@ class Merger:
         undecided, subjects = list(pages_of(self.overflow.events())), b"".join(self.overflow.subjects())
         return replace(self.total, undecided=undecided, subjects=subjects, early_uses=list(self.overflow.early_uses()))
 
-    def judgement(self, undecided: Iterable[MatchedEvent], earlier: Tallies) -> Judgement:
+    def judgement(self, undecided: Iterable[MatchedEvent], earlier: State) -> Judgement:
         """Judges the undecided events, which come in counting order, and then every early use. It can be done once."""
-        rules, events = self.program.rules, iter(undecided)
+        rules, fold = self.program.rules, Fold(self.program.rules, earlier.usage)
         in_order: dict[Subject, Tally] = {}
-        while some := list(islice(events, self.program.tuning.chunk_events)):
-            matches, result = Matches.of(some), ChunkResult(Judgement(self.program.listed))
-            result.judgement.supplied = supplied_by(rules, [event.record for event in some])
-            judge = Judge(rules, matches, result.judgement)
-            uses = judge.judge_matches(lambda each: events_in(each, earlier, in_order))
-            keep_early_uses(rules, matches, uses, self.hints(), result)
+        for some in _whole_instants(undecided, self.program.tuning.chunk_events):
+            result = ChunkResult(Judgement(self.program.listed))
+            judge, uses = fold.take(some, result.judgement, lambda each: events_in(each, earlier.tallies, in_order))
+            assert isinstance(judge.sets, Matches)
+            keep_early_uses(rules, judge.sets, uses, self.hints(), result)
             for subject, tally in result.judgement.tallies.items():
                 add(in_order, subject, tally)
             self.add(result)
         for pickled in self.overflow.early_uses():
             early: Matches = pickle.loads(pickled)
             by_permission = {match.rule: found for match, found in early.found.items()}
-            Judge(rules, early, self.total.judgement).judge_uses(by_permission, earlier)
+            Judge(rules, early, self.total.judgement).judge_uses(by_permission, earlier.tallies)
+        self.total.judgement.usage = fold.finished()
         return self.total.judgement
+
+
+def _whole_instants(events: Iterable[MatchedEvent], size: int) -> Iterator[list[MatchedEvent]]:
+    """In runs of about this size."""
+    waiting = iter(events)
+    following = list(islice(waiting, 1))
+    while following:
+        some, following = [*following, *islice(waiting, size - 1)], []
+        for event in waiting:
+            if event.record.time > some[-1].record.time:
+                following = [event]
+                break
+            some.append(event)
+        yield some

@@ -30,7 +30,7 @@ class Page(NamedTuple):
 
 def pages_of(events: Iterator[MatchedEvent]) -> Iterator[Page]:
     while some := list(islice(events, _PAGE_EVENTS)):
-        plain = [(tuple(record), matches) for record, matches in some]  # a named tuple is slow to pickle
+        plain = [(tuple(record), matches, given) for record, matches, given in some]  # a named tuple is slow to pickle
         yield Page(matched_order(some[0]), matched_order(some[-1]), pickle.dumps(plain))
 
 
@@ -100,7 +100,8 @@ class Overflow:
         return merge(*(chain.from_iterable(map(self._unpacked, run.places)) for run in runs), key=matched_order)
 
     def _unpacked(self, place: _Place) -> list[MatchedEvent]:
-        return [MatchedEvent(Record._make(record), matches) for record, matches in pickle.loads(self._read(place))]
+        plain = pickle.loads(self._read(place))
+        return [MatchedEvent(Record._make(record), matches, given) for record, matches, given in plain]
 
     def _file_subjects(self) -> None:
         buckets: list[list[int]] = [[] for _ in range(_BUCKETS)]

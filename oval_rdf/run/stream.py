@@ -1,6 +1,7 @@
 """A stream: a history that takes batches and requests, each event once, and refuses what is too late for its window."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
 from heapq import merge
 from math import inf
 
@@ -37,10 +38,19 @@ class Stream:
         self.history = History(program.rules, closed, ordered, shortcuts=program.tuning.shortcuts)
         self.start = start  # of the window
         self._by_id = {event.record.id: event.record for event in window}
+        # For a journal, which sets it to a list: what `take` was given since. It is None after any other change.
+        self.taken: list[tuple[list[MatchedEvent], int]] | None = None
 
     @property
     def state(self) -> State:
         return self.history.current
+
+    def frozen(self) -> "Stream":
+        """A copy that stays as it is while this one goes on."""
+        other = copy(self)
+        other.history, other.cursors = copy(self.history), dict(self.cursors)
+        other.history.window = list(self.history.window)
+        return other
 
     @property
     def newest(self) -> float:
@@ -64,10 +74,10 @@ class Stream:
             history, staying = self.history, list[MatchedEvent]()
             closing = older_than(history.window, start)
             older = merge(closing, _split_off(fresh, start, staying), key=matched_order)
-            closed = extended(history.rules, history.closed, merger.judgement(older, history.closed.tallies))
+            closed = extended(history.rules, history.closed, merger.judgement(older, history.closed))
             self.reopen(closed, history.window[len(closing) :] + staying, start)
         else:
-            self._take(sorted(fresh, key=matched_order), start)
+            self.take(sorted(fresh, key=matched_order), start)
         self.last_batch = digest
         self.note(batch.caveats)
         return passing
@@ -86,19 +96,22 @@ class Stream:
         self.reopen(history.closed, [each for each in history.window if each.record.id not in events], self.start)
         return history.judged_window().violations
 
-    def trial(self, events: list[MatchedEvent]) -> Trial:
+    def trial(self, events: list[MatchedEvent], *, asks: bool = False) -> Trial:
         """The events come in counting order."""
-        return self.history.trial(events, late=self.start is not None and events[0].record.time < self.start)
+        is_late = self.start is not None and events[0].record.time < self.start
+        return self.history.trial(events, late=is_late, asks=asks)
 
     def record(self, events: list[MatchedEvent]) -> None:
         """Takes events that come in counting order, and are neither late nor known."""
-        self._take(events, self._start_after(events[-1].record.time, self.next_window()))
+        self.take(events, self._start_after(events[-1].record.time, self.next_window()))
 
     def _start_after(self, newest: int, window: Window) -> int:
         start = window.start(int(max(newest, window.up_to)))
         return start if self.start is None else max(start, self.start)
 
-    def _take(self, events: list[MatchedEvent], start: int) -> None:
+    def take(self, events: list[MatchedEvent], start: int) -> None:
+        if self.taken is not None:
+            self.taken.append((events, start))
         for event in self.history.take(events, start):
             self._by_id.pop(event.record.id, None)
         self._by_id.update((event.record.id, event.record) for event in events if event.record.time >= start)
@@ -122,7 +135,7 @@ class Stream:
             record = event.record
             if record.anonymous and (record.id in self._by_id or (taken and record.id in taken)):
                 taken = taken or set(self._by_id)
-                event = MatchedEvent(next_copy(record, taken), event.matches)
+                event = event._replace(record=next_copy(record, taken))
                 taken.add(event.record.id)
             elif known := self._by_id.get(record.id):
                 if known.content != record.content:

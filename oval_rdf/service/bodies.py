@@ -35,6 +35,8 @@ class Choices(Strict):
     duties: Duties = "before"
     permit_duties: bool = False
     fail_closed: bool = False
+    own_duties: bool = False
+    timezone: str = "UTC"
     strict: bool = False
     at: str | None = None
     agreed_at: str | None = None

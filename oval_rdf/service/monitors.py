@@ -1,4 +1,4 @@
-"""Named monitors on disk. Format version 1: `monitors/NAME/` holds `monitor.json`, `state.ttl` and `decisions.nt`."""
+"""Named monitors on disk: `monitors/NAME/` holds `monitor.json`, `state.ttl`, its journal and `decisions.nt`."""
 
 import asyncio
 import json
@@ -18,19 +18,21 @@ from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError, LateEventError, StateError
-from oval_rdf.model.event import Record
+from oval_rdf.model.event import Record, without_derived
 from oval_rdf.model.terms import digest
 from oval_rdf.read.events.requests import Request
-from oval_rdf.report.answers import ExplainedDecision, ExplainedVerdict
+from oval_rdf.report.decisions import ExplainedDecision
+from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.run.chunks import ChunkResult
 from oval_rdf.run.merger import Merger
 from oval_rdf.run.stream import Stream
 from oval_rdf.service.bodies import Defaults, MonitorBody
 from oval_rdf.service.jobs import compiled_monitor
+from oval_rdf.state.journal import Journal
 from oval_rdf.write.files import save, sync_directory
 from oval_rdf.write.graphs import serialized
 
-_VERSION = 1
+_VERSION = 2  # 1 had no journal
 _LOG_LENGTH = "service decision log"
 _REMEMBERED = "service retries"
 _REMEMBERED_POSTS = 500
@@ -49,8 +51,9 @@ class Hosted:
     def __init__(self, folder: Path, definition: str, defaults: Defaults) -> None:
         body = MonitorBody.model_validate_json(definition)
         self.definition = definition
+        self.journal = Journal(folder / "state.ttl")
         self.tracker = Tracker(
-            compiled_monitor(definition, defaults), folder / "state.ttl", duration(body.lateness, "lateness")
+            compiled_monitor(definition, defaults), self.journal, duration(body.lateness, "lateness")
         )
         self.is_deleted = False
         self._log = folder / "decisions.nt"
@@ -144,7 +147,7 @@ class Hosted:
                 return None
             explained = self.tracker.decide(request, at, record=True, strict_history=strict_history)
             if explained.permitted:
-                self._unlogged += (event.record for event in explained.decision.jointly.events)
+                self._unlogged += (without_derived(event.record) for event in explained.decision.jointly.events)
                 if key:
                     _remember(stream, key, content)
             return explained
@@ -191,10 +194,16 @@ class Monitors:
     def _load(self, folder: Path) -> Hosted:
         try:
             stored = json.loads((folder / "monitor.json").read_bytes())
-            if stored["format"] != _VERSION:
+            if stored["format"] not in (1, _VERSION):
                 raise ValueError(f"it has format version {stored['format']}, from a newer oval-rdf")
             (folder / "state.ttl").stat()
             hosted = Hosted(folder, MonitorBody.model_validate(stored["monitor"]).model_dump_json(), self._defaults)
+            if stored["format"] != _VERSION:
+                with hosted.tracker.writing():
+                    pass
+                save(folder / "monitor.json", [json.dumps(stored | {"format": _VERSION}).encode()])
+            elif hosted.journal.is_new:
+                raise ValueError("its journal is missing; restore it")
             hosted.repair_log()
         except (OSError, ValueError, KeyError, TypeError, InputError) as error:
             raise StateError(f"the monitor {folder.name} cannot be opened: {error}") from None
@@ -225,6 +234,8 @@ class Monitors:
         with self._changing:
             if name not in self.names():
                 raise HTTPException(404, f"there is no monitor named {name}")
+            if hosted := self.loaded.get(name):
+                hosted.journal.wait()
             gone = (self._root / name).rename(self._root / f".old-{secrets.token_hex(8)}")
             sync_directory(self._root)
             if hosted := self.loaded.pop(name, None):

@@ -9,7 +9,7 @@ from oval_rdf.model.knowledge import HIERARCHY_PREDICATES, Knowledge
 from oval_rdf.model.terms import LDP, ODRL, OWL, RDF, RDFS
 from oval_rdf.read.policy.knowledge import CURRENT_TIME, built_in
 
-PARTS = ("policy", "knowledge", "options", "edited queries")
+PARTS = ("policy", "knowledge", "options", "edited queries", "agreements")  # format 1 lacks the last
 _OPTIONS = ("reasoning", "behaviour", "duties", "permit_duties", "fail_closed")
 _SCHEMA = (OWL, RDFS + "sub", RDFS + "domain", RDFS + "range")
 
@@ -18,9 +18,10 @@ def fingerprint(program: Program, stated: Knowledge, background: Knowledge, *, w
     """A hash for each of PARTS. `stated` is all knowledge before any closure; `background` that of its own files."""
     semantics = program.semantics
     options = (f"{name.replace('_', '-')}={getattr(semantics, name)}" for name in _OPTIONS)
-    edits = (f"{program.rules[number].key} {edit.text}" for number, edit in program.edits.queries.items())
+    edits = (f"{program.rules[number].content_key} {edit.text}" for number, edit in program.edits.queries.items())
     knowledge = chain(_knowledge(program, stated, background), _classes(program) if with_classes else ())
-    others = map(unordered_digest, (knowledge, options, edits))
+    agreements = (f"{each.agreement} {each.id}" for each in program.policies.policies if each.agreement)
+    others = map(unordered_digest, (knowledge, options, edits, agreements))
     return "-".join((policy_fingerprint(program.policies), *others))
 
 

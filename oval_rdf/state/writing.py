@@ -1,17 +1,26 @@
 """A stream to its state graph."""
 
+import json
 from collections.abc import Iterator
 from decimal import Decimal
 
-from oval_rdf.ledger.judgement import NO_RULE
+from oval_rdf.ledger.debts import Debt
 from oval_rdf.ledger.verdict import RuleState, Verdict
+from oval_rdf.model.event import without_derived
 from oval_rdf.model.matches import MatchedEvent, Tally
+from oval_rdf.model.rules import Rules
 from oval_rdf.model.terms import OVAL
+from oval_rdf.model.times import LAST_MICROSECOND
 from oval_rdf.model.values import Value
-from oval_rdf.read.syntax.graph import Graph, Term
+from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.report.debts import worded_debt
 from oval_rdf.report.explanations import worded_violations
+from oval_rdf.report.items import debt_properties, described, quota_properties, violation_properties
+from oval_rdf.report.quotas import worded_quotas
+from oval_rdf.rewrite.columns import column_names
 from oval_rdf.run.stream import Stream
-from oval_rdf.state.format import STATE, VERSION, checksum, exact
+from oval_rdf.state.format import COLUMN, STATE, VERSION, checksum, exact, record_properties, rule_node, time_term
+from oval_rdf.state.usage import describe_usage
 from oval_rdf.write.graphs import describe, instant, oval, text
 
 
@@ -21,13 +30,15 @@ def state_graph(stream: Stream, fingerprint: str) -> Graph:
     lateness = exact(Value("number", Decimal(stream.lateness).scaleb(-9)))
     about = oval(formatVersion=VERSION, fingerprint=text(fingerprint), policy=policies)
     about |= oval(status=OVAL + now.status.capitalize(), potentialValidity=now.status != "violated")
-    about |= oval(eventCount=now.events, violationCount=now.violation_count, windowStart=_time(stream.start))
+    about |= oval(eventCount=now.events, violationCount=now.violation_count, windowStart=time_term(stream.start))
     about |= oval(latenessSeconds=lateness, lastBatch=text(stream.last_batch))
     describe(graph, STATE, OVAL + "State", about)
     links = oval(ruleState=[_rule_state(graph, each) for each in now.rule_states])
     links |= oval(violation=list(_violations(graph, stream)))
     links |= oval(window=[_window_event(graph, stream, n, event) for n, event in enumerate(stream.history.window, 1)])
     describe(graph, STATE, None, links | oval(closed=_closed(graph, stream)))
+    described(graph, STATE, "debt", (_debt(program.rules, each) for each in now.open_debts))
+    described(graph, STATE, "quota", map(quota_properties, worded_quotas(program.rules, now.state, None, None)))
     for number, (source, position) in enumerate(sorted(stream.cursors.items()), 1):
         cursor = describe(graph, f"{STATE}:cursor:{number}", None, oval(source=text(source), position=text(position)))
         describe(graph, STATE, None, oval(cursor=cursor))
@@ -39,13 +50,9 @@ def state_graph(stream: Stream, fingerprint: str) -> Graph:
     return graph
 
 
-def _time(moment: int | None) -> Term | None:
-    return None if moment is None else exact(Value("time", moment))
-
-
 def _tally(tally: Tally | None) -> dict[str, object]:
     events, first, last = tally or (0, None, None)
-    return oval(eventCount=events, first=_time(first), last=_time(last))
+    return oval(eventCount=events, first=time_term(first), last=time_term(last))
 
 
 def _rule_state(graph: Graph, state: RuleState) -> str:
@@ -56,32 +63,38 @@ def _rule_state(graph: Graph, state: RuleState) -> str:
     return describe(graph, f"{STATE}:rule:{state.rule.key}", OVAL + "RuleState", about | oval(owed=state.owed))
 
 
-def _rule_node(stream: Stream, number: int) -> str | None:
-    return f"{STATE}:rule:{stream.program.rules[number].key}" if number != NO_RULE else None
+def _debt(rules: Rules, debt: Debt) -> dict[str, object]:
+    """For people and their queries, as the quotas are. It is due at an instant, also where the policy gives a date."""
+    fixed = None if debt.overdue else rules[debt.rule].deadline
+    due = debt.claim.deadline if debt.claim else fixed.instant if fixed else None
+    worded = debt_properties(worded_debt(rules, debt))
+    return worded | oval(due=None if due is None else instant(min(due, LAST_MICROSECOND) // 1000 * 1000), message=None)
 
 
 def _violations(graph: Graph, stream: Stream) -> Iterator[str]:
-    violations = stream.state.violations
+    violations, settled = stream.state.violations, {each.identity for each in stream.history.closed.violations}
     worded = worded_violations(stream.program, violations)
     for number, (judged, violation) in enumerate(zip(violations, worded, strict=True), 1):
-        about = oval(kind=OVAL + violation.kind, event=violation.event, rule=violation.rule)
-        about |= oval(of=_rule_node(stream, judged.rule), at=_time(judged.time))
-        about |= oval(source=text(violation.source), message=text(violation.message))
+        about = violation_properties(violation) | oval(of=rule_node(stream.program.rules, judged.rule))
+        about |= oval(at=time_term(judged.time), settled=judged.identity in settled)
+        about |= oval(key=text(json.dumps(judged.key)) if judged.key else None)
         yield describe(graph, f"{STATE}:violation:{number}", OVAL + "Violation", about)
 
 
 def _window_event(graph: Graph, stream: Stream, number: int, event: MatchedEvent) -> str:
     record, node = event.record, f"{STATE}:window:{number}"
-    about = oval(event=record.id, at=_time(record.time), source=text(record.place), **dict(record.terms))
-    describe(graph, node, OVAL + "WindowEvent", about)
-    for each in sorted(record.features, key=lambda feature: feature.turtle):
+    describe(graph, node, OVAL + "WindowEvent", record_properties(record))
+    for each in sorted(without_derived(record).features):
         holder = f"{node}:{each.scope}" if each.scope else f"{node}:features"
         describe(graph, node, None, {f"{OVAL}{each.scope}Features" if each.scope else OVAL + "features": holder})
         describe(graph, holder, None, {each.name: exact(each.value)})
     # An edited query may have looked at other events, which are gone by the time that the state is resumed.
     edited = [match for match in sorted(event.matches) if match.rule in stream.program.edits.queries]
     for index, match in enumerate(edited, 1):
-        about = oval(of=_rule_node(stream, match.rule), atom=match.atom, countRanges=match.ranges)
+        about = oval(of=rule_node(stream.program.rules, match.rule), atom=match.atom, countRanges=match.ranges)
+        given = (event.given or {}).get(match.rule, {})
+        for name, column in column_names(stream.program.rules[match.rule]).items():
+            about[f"{COLUMN}{name}"] = list(map(exact, given[column]))
         describe(graph, node, None, oval(editedMatch=describe(graph, f"{node}:match:{index}", None, about)))
     return node
 
@@ -89,8 +102,9 @@ def _window_event(graph: Graph, stream: Stream, number: int, event: MatchedEvent
 def _closed(graph: Graph, stream: Stream) -> str:
     closed, node, tallies = stream.history.closed, f"{STATE}:closed", []
     describe(graph, node, OVAL + "ClosedBooks", _tally(closed.events) | oval(violationCount=closed.violation_count))
-    for (topic, rule, atom, _), tally in sorted(closed.tallies.items()):
-        about = oval(of=_rule_node(stream, rule), topic=text(topic), atom=atom) | _tally(tally)
+    describe_usage(graph, node, stream.program.rules, closed.usage)
+    for (topic, rule, atom), tally in sorted(closed.tallies.items()):
+        about = oval(of=rule_node(stream.program.rules, rule), topic=text(topic), atom=atom) | _tally(tally)
         tallies.append(describe(graph, f"{node}:{stream.program.rules[rule].key}:{topic}:{atom}", None, about))
     supplied = [text(f"{scope or 'event'} {name} {kind}") for scope, name, kind in sorted(closed.supplied)]
     return describe(graph, node, None, oval(tally=tallies, supplied=supplied))

@@ -15,7 +15,7 @@ from oval_rdf.api.options import checked
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.batch import Batch
 from oval_rdf.model.options import ReadOptions
-from oval_rdf.report.answers import ExplainedVerdict
+from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.run.follow.steps import Step, advance
 from tests.cases import START, cases, log_document, options_of, outcome, policy_document
 from tests.reference import instant, judge

@@ -13,9 +13,9 @@ from oval_rdf.model.times import parse_instant
 from oval_rdf.model.values import Value
 from oval_rdf.read.syntax.graph import Term
 from oval_rdf.rewrite.conditions import ConditionWriter
-from oval_rdf.rewrite.standalone import EVERY_EVENT
 from oval_rdf.rewrite.templates import fill
 from oval_rdf.rewrite.terms import text
+from oval_rdf.rewrite.whole.matching import EVERY_EVENT
 
 _PAGE = 1000
 Place = tuple[int, str]  # of an event in counting order
@@ -44,6 +44,10 @@ class Asker:
 
     def count_events(self) -> int:
         return self.count("?event", EVERY_EVENT)
+
+    def refuse_change(self, events_before: int) -> None:
+        if self.count_events() != events_before:
+            raise self.incomplete("its events changed while they were being evaluated")
 
     def some(self, columns: str, pattern: str, limit: int = 1, *, anywhere: bool = False) -> list[Solution]:
         """Examples. Where their absence matters, `count` says whether there are any."""

@@ -9,13 +9,14 @@ from oval_rdf.match.embedded import EventStore
 from oval_rdf.match.in_store.asking import Asker
 from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import Caveat
+from oval_rdf.model.clock import is_derived
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Record, Supplied, feature
 from oval_rdf.model.policy import ORDERINGS, SCOPES, Constraint, Scope
-from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, OVAL, XSD
+from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, OVAL, POLICY, XSD
 from oval_rdf.model.times import SECOND
 from oval_rdf.model.values import Value, number
-from oval_rdf.model.vocabulary import Slot
+from oval_rdf.model.vocabulary import Slot, is_feature
 from oval_rdf.read.events.adapters import FOREIGN_MARKS, STAND_INS
 from oval_rdf.read.events.statements import PROPERTIES
 from oval_rdf.read.events.values import reader_of
@@ -101,15 +102,9 @@ class Inspector:
         statements = f"{{ ?event oval:action [] ; ?found [] }} UNION {{ ?event {scoped} [ ?found [] ] }}"
         aliases = self._program.vocabulary.aliases
         predicates = [predicate.value for predicate in self._asker.found(statements)]
-        self._refuse_short_names(
-            "feature",
-            [
-                name
-                for name in predicates
-                if name.startswith(LOCAL) or aliases.get(name) in self._program.rules.left_operands
-            ],
-        )
-        if unknown := [name for name in predicates if name.startswith(OVAL) and name not in _KNOWN]:
+        read = {*self._program.rules.features, POLICY}
+        self._refuse_short_names("feature", [x for x in predicates if x.startswith(LOCAL) or aliases.get(x) in read])
+        if unknown := [name for name in predicates if not (is_feature(name) or is_derived(name) or name in _KNOWN)]:
             raise self._not_normal(f"an event has {unknown[0]}, which is no property of events")
 
     def _refuse_short_names(self, slot: Slot, names: list[str]) -> None:

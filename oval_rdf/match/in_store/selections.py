@@ -6,20 +6,16 @@ from math import inf
 from typing import NamedTuple
 
 from oval_rdf.match.in_store.asking import Asker
-from oval_rdf.match.in_store.normal_form import stored_value
 from oval_rdf.match.program import Program
-from oval_rdf.model.event import Feature, Record, feature
+from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match, Tally
-from oval_rdf.model.policy import SCOPES, Rule
-from oval_rdf.model.terms import OVAL
+from oval_rdf.model.policy import Rule
 from oval_rdf.model.times import LAST_MICROSECOND
 from oval_rdf.rewrite.atoms import atomic_rules
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, negated
 from oval_rdf.rewrite.patterns import PatternWriter, filter_test, told_apart
-from oval_rdf.rewrite.standalone import EVERY_EVENT, group, union
 from oval_rdf.rewrite.templates import fill
-
-_DESCRIBED_AT_ONCE = 100
+from oval_rdf.rewrite.whole.matching import EVERY_EVENT, group, union
 
 
 class Selection(NamedTuple):
@@ -46,6 +42,7 @@ class Selections:
         self._nth_event = cache(asker.nth_event)
         self.everything = Selection(EVERY_EVENT)
         self.found: dict[Match, Selection] = {}
+        self.under: dict[str, Selection] = {}  # a log that names policies is fetched
         for number, rule in enumerate(program.rules):
             for index, atom in enumerate(atomic_rules(rule), 1) if told_apart(rule) else [(0, rule)]:
                 self._select(number, index, atom)
@@ -77,6 +74,10 @@ class Selections:
             return events
         return Selection(fill("log/without", events=events.text, excused=group(others.text)))
 
+    def by_others(self, events: Selection, parties: frozenset[str]) -> Selection:
+        named = ", ".join(f"<{party}>" for party in sorted(parties))
+        return events.where(f"EXISTS {{ ?event oval:party ?its_party FILTER (?its_party NOT IN ({named})) }}")
+
     def before(self, events: Selection, instant: float) -> Selection:
         if instant == inf or instant > LAST_MICROSECOND:
             return events
@@ -94,31 +95,8 @@ class Selections:
         return None if events.test is False else self._tally(events.text)
 
     def first(self, events: Selection, amount: int | None) -> list[Record]:
-        """With only their times and IRIs. `described` fetches the rest, for those that are listed in the end."""
+        """With only their times and IRIs. The rest is fetched for those that are listed in the end."""
         tally = self.tally(events)
         total = tally.events if tally else 0
         places = self._asker.first_events(events.text, total if amount is None else min(amount, total))
         return [Record(time, event, "", None, None, ()) for time, event in places]
-
-    def described(self, records: list[Record]) -> dict[str, Record]:
-        """By IRI, with what the policy reads of them."""
-        names = (*(OVAL + scope for scope in SCOPES), *self._program.vocabulary.constraints)
-        read = ", ".join(f"<{name}>" for name in names)
-        found: dict[str, Record] = {}
-        for start in range(0, len(records), _DESCRIBED_AT_ONCE):
-            chosen = records[start : start + _DESCRIBED_AT_ONCE]
-            features: dict[str, list[Feature]] = {record.id: [] for record in chosen}
-            pattern = fill("store/described", events=" ".join(f"<{event}>" for event in features), read=read)
-            for row in self._asker.all("?event ?scope ?property ?found", pattern):
-                scope = next((each for each in SCOPES if each == row["scope"].value), None)
-                features[row["event"].value].append(feature(scope, row["property"].value, stored_value(row["found"])))
-            found |= {record.id: self._filled(record, features[record.id]) for record in chosen}
-        return found
-
-    def _filled(self, record: Record, statements: list[Feature]) -> Record:
-        terms = {each.name: each.value.data for each in statements if each.name.startswith(OVAL)}
-        action, party, asset = (terms.get(OVAL + scope) for scope in SCOPES)
-        if action is None:
-            raise self._asker.incomplete(f"it no longer has the event {record.id}")
-        features = tuple(each for each in statements if not each.name.startswith(OVAL))
-        return Record(record.time, record.id, action, party, asset, features)

@@ -9,9 +9,9 @@ from pyoxigraph import NamedNode
 from oval_rdf.model.batch import Batch
 from oval_rdf.model.caveats import Caveat, in_file
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.event import Feature, Record, feature
+from oval_rdf.model.event import Feature, Record, each_amount_once, feature
 from oval_rdf.model.policy import Scope
-from oval_rdf.model.terms import RDF
+from oval_rdf.model.terms import LOCAL, ODRL, POLICY, RDF
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
@@ -20,9 +20,14 @@ from oval_rdf.read.events.names import anonymous_record
 from oval_rdf.read.events.statements import PROPERTIES, Groups, Part, Says, feature_part, part_of
 from oval_rdf.read.events.values import reader_of
 from oval_rdf.read.syntax.graph import Graph, value_in
+from oval_rdf.read.syntax.units import unit_named
 
 _READS_ALL = Vocabulary()
 _NIL = RDF + "nil"
+_QUDT, _SCHEMAS = "http://qudt.org/schema/qudt/", ("http://schema.org/", "https://schema.org/")
+_VALUE_LINKS = (RDF + "first", RDF + "value", _QUDT + "numericValue", *(each + "value" for each in _SCHEMAS))
+_UNIT_LINKS = [ODRL + "unit", LOCAL + "unit", _QUDT + "unit", _QUDT + "hasUnit"]
+_UNIT_LINKS += [each + name for each in _SCHEMAS for name in ("unitText", "unitCode", "currency")]
 
 
 class IncompleteEventError(InputError):
@@ -78,7 +83,7 @@ class Assembler:
 
     def record(self, subject: str, parts: list[Part]) -> Record:
         anonymous = subject[0] == "_"
-        features = tuple(self._features(subject, None, parts, everything=anonymous))
+        features = each_amount_once(tuple(self._features(subject, None, parts, everything=anonymous)))
         time, action, party, asset = self._properties(subject, parts)
         record = Record(time, subject, action, party, asset, features)
         if party is None or asset is None:
@@ -128,15 +133,18 @@ class Assembler:
 
     def _nested(self, event: str, name: str, node: str) -> list[Value]:
         """The values of a feature that is an RDF list, or a node with an rdf:value."""
-        values, seen = [], set()
+        values, seen, units = [], set(), set[str]()
         while node.startswith("_:") and node not in seen:
             seen.add(node)
             about = _plain_values(self._node(node))
-            values += about.get(RDF + "first") or about.get(RDF + "value") or [Value("iri", node)]
+            values += next(filter(None, map(about.get, _VALUE_LINKS)), [Value("iri", node)])
+            units.update(unit_named(each.lexical) for link in _UNIT_LINKS for each in about.get(link, ()))
             node = about.get(RDF + "rest", [Value("iri", _NIL)])[0].lexical
         if node == _NIL and not any(value.kind == "iri" and value.data.startswith("_:") for value in values):
-            return [each for value in values for each in self._reread(event, name, value)]
-        if name in self._vocabulary.constraints:
+            if len(units) > 1:
+                raise InputError(f"{self.place(event)}: {name} has an amount with more than one unit")
+            return [each for value in values for each in self._reread(event, name, value, min(units, default=""))]
+        if name in self._vocabulary.constraints or name == POLICY:
             cause = "is a blank node, but neither a list of values nor one with an rdf:value"
             raise IncompleteEventError(f"{self.place(event)}: {name} {cause}")
         if self._vocabulary.keep_all:
@@ -144,9 +152,10 @@ class Assembler:
             self._warn(event, [Caveat("no-effect", cause)])
         return []
 
-    def _reread(self, event: str, name: str, value: Value) -> tuple[Value, ...]:
+    def _reread(self, event: str, name: str, value: Value, unit: str) -> tuple[Value, ...]:
         try:
-            values, caveats = reader_of(name, self._vocabulary).value(value)
+            spelling = self._vocabulary.spelling._replace(unit=unit)
+            values, caveats = reader_of(name, self._vocabulary, spelling).value(value)
         except ValueError as error:
             raise InputError(f"{self.place(event)}: {name}: {error}") from None
         self._warn(event, caveats)

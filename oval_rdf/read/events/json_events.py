@@ -13,14 +13,22 @@ from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Feature, Record, feature, row_id
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import SCOPES, Scope
-from oval_rdf.model.terms import LOCAL, OVAL
+from oval_rdf.model.terms import LOCAL, OVAL, POLICY
 from oval_rdf.model.values import Value
-from oval_rdf.model.vocabulary import Vocabulary, fold
+from oval_rdf.model.vocabulary import Vocabulary, fold, is_feature
 from oval_rdf.read.events.assembling import IncompleteEventError
 from oval_rdf.read.events.names import NOTHING, anonymous_record, event_iri, named, named_or_none
 from oval_rdf.read.events.objects import ObjectReader
 from oval_rdf.read.events.rdf_logs import rdf_batch
-from oval_rdf.read.events.roles import Role, positions, role_of, without_remark, zone_in_header, zone_position
+from oval_rdf.read.events.roles import (
+    Role,
+    positions,
+    role_of,
+    unit_in_header,
+    without_remark,
+    zone_in_header,
+    zone_position,
+)
 from oval_rdf.read.syntax.json_text import as_list, dumps, parse_json, scalar
 from oval_rdf.read.syntax.jsonld import read_json
 from oval_rdf.read.syntax.spellings import time_in_zone
@@ -83,7 +91,7 @@ class PlainEvents:
                 raise ValueError(f"the event has no {'action' if instant is not None else 'time'}")
             features: list[Feature] = []
             for key, role in keys.features:
-                features += self._features(role.scope, role.feature, event[key], role.zone or zone)
+                features += self._features(role.scope, role.feature, event[key], role.zone or zone, role.unit)
             for key in keys.groups:
                 features += self._grouped_features(key, event[key], zone)
             name = "" if event.get("id") in (None, "") else event_iri(scalar(event["id"], "id"))
@@ -100,16 +108,17 @@ class PlainEvents:
             raise ValueError(f"{key!r} must be an object")
         for name, values in group.items():
             iri = self._named("feature", without_remark(name) or name)
-            if self._vocabulary.reads(iri) and not iri.startswith(OVAL):
-                yield from self._features(_GROUPS[fold(key)], iri, values, zone_in_header(name) or zone)
+            if self._vocabulary.reads(iri) and is_feature(iri):
+                unit = unit_in_header(name, iri, self._vocabulary)
+                yield from self._features(_GROUPS[fold(key)], iri, values, zone_in_header(name) or zone, unit)
 
-    def _features(self, scope: Scope | None, iri: str, given: Any, zone: str) -> list[Feature]:
-        if iri in self._vocabulary.constraints:
-            return self._values.features(scope, iri, given, zone)
+    def _features(self, scope: Scope | None, iri: str, given: Any, zone: str, unit: str) -> list[Feature]:
+        if iri in self._vocabulary.constraints or iri == POLICY:
+            return self._values.features(scope, iri, given, zone, unit)
         features = []
         for value in as_list(given):
             try:
-                features += self._values.features(scope, iri, [value])
+                features += self._values.features(scope, iri, [value], unit=unit)
             except ValueError:
                 features.append(feature(scope, iri, Value("text", dumps(value))))
         return features

@@ -10,13 +10,14 @@ from oval_rdf.model.caveats import Caveat, in_file
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.event import Event, Feature, Record, feature
 from oval_rdf.model.policy import SCOPES, Scope
-from oval_rdf.model.terms import OVAL
+from oval_rdf.model.terms import POLICY
 from oval_rdf.model.times import from_datetime, parse_time
-from oval_rdf.model.values import EMPTY_SET, from_python, number
-from oval_rdf.model.vocabulary import Slot, Vocabulary
+from oval_rdf.model.values import EMPTY_SET, Value, from_python, number
+from oval_rdf.model.vocabulary import Slot, Vocabulary, is_feature
 from oval_rdf.read.events.names import anonymous_record, event_iri, named, named_or_none, only_read, valid_iri
 from oval_rdf.read.events.values import Reading, reader_of
 from oval_rdf.read.syntax.json_text import Number, scalar
+from oval_rdf.read.syntax.units import unit_named
 
 
 def instant_of(moment: object) -> int:
@@ -54,8 +55,8 @@ class ObjectReader:
             groups = (event.features, event.action_features, event.party_features, event.asset_features)
             for scope, given in zip((None, *SCOPES), groups, strict=True):
                 for key, things in given.items() if given else ():
-                    name = self._term("feature", key)
-                    features += self.features(scope, name, things)
+                    features += self.features(scope, self._term("feature", key), things)
+            features += self.features(None, POLICY, event.policy) if event.policy is not None else ()
             party, asset = self._term_or_none("party", event.party), self._term_or_none("asset", event.asset)
             name = "" if event.id is None else event_iri(event.id)
             return Record(time, name, self._term("action", event.action), party, asset, tuple(features))
@@ -72,37 +73,39 @@ class ObjectReader:
             return named_or_none(scope, str(name), self._vocabulary)
         return None if name is None else self._term(scope, name)
 
-    def features(self, scope: Scope | None, name: str, given: Any, zone: str = "") -> list[Feature]:
+    def features(self, scope: Scope | None, name: str, given: Any, zone: str = "", unit: str = "") -> list[Feature]:
         """Of one value or several. Raises ValueError."""
         if not (isinstance(given, list | set | frozenset) or type(given) is tuple):
-            return self._features(scope, name, given, zone)
+            return self._features(scope, name, given, zone, unit)
         if not given and name in self._vocabulary.constraints:
             return [feature(scope, name, EMPTY_SET)]
-        return [each for thing in given for each in self._features(scope, name, thing, zone)]
+        return [each for thing in given for each in self._features(scope, name, thing, zone, unit)]
 
-    def _features(self, scope: Scope | None, name: str, thing: object, zone: str) -> list[Feature]:
+    def _features(self, scope: Scope | None, name: str, thing: object, zone: str, unit: str) -> list[Feature]:
         # Of other types, equal things can be different values: True and 1, or an rdflib IRI and its text.
-        key = (scope, name, thing, zone) if type(thing) in (int, str, Number) else ()
+        key = (scope, name, thing, zone, unit) if type(thing) in (int, str, Number) else ()
         if key and key in self._known:
             return self._known[key]
-        if name.startswith(OVAL):
-            raise ValueError(f"{name} is not a feature; it has a field of its own")
+        if not is_feature(name):
+            raise ValueError(f"{name} is not a feature; it has a field of its own, or comes from the time")
         try:
-            values, caveats = self._reading(name, thing, zone)
+            values, caveats = self._reading(name, thing, zone, unit)
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
         self.caveats |= dict.fromkeys(caveats)
         self._known[key] = features = [feature(scope, name, value) for value in values]
         return features
 
-    def _reading(self, name: str, thing: object, zone: str) -> Reading:
-        spelling = self._vocabulary.spelling._replace(zone=zone) if zone else None
+    def _reading(self, name: str, thing: object, zone: str, unit: str) -> Reading:
+        spelling = self._vocabulary.spelling._replace(zone=zone, unit=unit) if zone or unit else None
         reader, expand = reader_of(name, self._vocabulary, spelling), self._vocabulary.expand
         match thing:
             case None:
                 return Reading(())
             case Number():
-                return Reading((number(thing.text),))
+                return reader.value(number(thing.text))
+            case {"value": amount, "unit": str(its_unit), **rest} if not rest and not isinstance(amount, dict):
+                return self._reading(name, amount, zone, unit_named(expand(its_unit)))
             case {"@id": str(iri)}:
                 return reader.iri(valid_iri(expand(iri)))
             case {"@value": lexical, **rest}:
@@ -112,4 +115,4 @@ class ObjectReader:
                 return reader.iri(valid_iri(str(thing)))
             case str():
                 return reader.literal(scalar(str(thing)), str(getattr(thing, "datatype", "")))
-        return Reading((from_python(thing),))
+        return Reading((thing,)) if isinstance(thing, Value) else reader.value(from_python(thing))

@@ -14,10 +14,10 @@ from oval_rdf.model.event import Feature, Record, feature
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import Condition, Constraint, Scope
 from oval_rdf.model.profile import Profile
-from oval_rdf.model.terms import DATE_TIME, DCT, LOCAL, ODRL, OVAL, RDF, SOTW, XSD, local_name
+from oval_rdf.model.terms import DATE_TIME, DCT, LOCAL, ODRL, OVAL, POLICY, RDF, SOTW, XSD, local_name
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.values import Value, from_literal
-from oval_rdf.model.vocabulary import Vocabulary, fold
+from oval_rdf.model.vocabulary import Vocabulary, fold, is_feature
 from oval_rdf.model.wording import condition_words
 from oval_rdf.read.events.assembling import graph_batch
 from oval_rdf.read.events.json_events import is_plain, plain_batch
@@ -29,10 +29,11 @@ from oval_rdf.read.policy.account import Account
 from oval_rdf.read.policy.constraints import ConstraintReader, Sharing
 from oval_rdf.read.policy.documents import read_document
 from oval_rdf.read.policy.policies import PolicyReader
-from oval_rdf.read.policy.view import identifier, iri_of, items, policy_nodes
+from oval_rdf.read.policy.view import identifier, iri_of, iris_of, items, policy_nodes
 from oval_rdf.read.syntax.graph import Graph, Node, Term, value_in
 from oval_rdf.read.syntax.json_text import as_list, parse_json
 from oval_rdf.read.syntax.sources import Source
+from oval_rdf.read.syntax.units import unit_named
 
 # Stands for the time of a request that gives none. No real event is this old.
 NO_TIME = -62_135_596_800 * 10**9
@@ -115,7 +116,9 @@ def _odrl_request(graph: Graph, vocabulary: Vocabulary, profile: Profile) -> Req
     for node in {node for pair in graph.pairs(ODRL + "permission") for node in pair if not isinstance(node, Literal)}:
         _state_as_constraints(graph, node, vocabulary)
     account = Account(graph, profile)
-    policy = PolicyReader(graph, account, profile).read(policy_nodes(graph), asks=True).policies[0]
+    policy = (
+        PolicyReader(graph, account, ReadOptions(profile=profile), is_plain=True).read(policy_nodes(graph)).policies[0]
+    )
     account.settle(set())
     request = Request([], policy.id)
     for rule in policy.rules:
@@ -133,12 +136,14 @@ def _odrl_request(graph: Graph, vocabulary: Vocabulary, profile: Profile) -> Req
 
 def _state_as_constraints(graph: Graph, node: Node, vocabulary: Vocabulary) -> None:
     """A request may give a feature as a property, as an event does."""
-    for name in vocabulary.constraints.keys() | vocabulary.standard["feature"]:
+    names = {name: name for name in (*vocabulary.constraints, *vocabulary.standard["feature"], POLICY)}
+    keys = (each for each in graph.about(node) if fold(local_name(each)) in vocabulary.agreement_keys)
+    for name, left in (dict.fromkeys(keys, POLICY) | names).items():
         for value in list(graph.objects(node, name)):
             constraint = BlankNode()
             graph.remove(node, name, value)
             graph.add(node, ODRL + "constraint", constraint)
-            graph.add(constraint, ODRL + "leftOperand", NamedNode(name))
+            graph.add(constraint, ODRL + "leftOperand", NamedNode(left))
             graph.add(constraint, ODRL + "operator", NamedNode(ODRL + "eq"))
             graph.add(constraint, ODRL + "rightOperand", value)
 
@@ -150,9 +155,13 @@ def _stated(condition: Condition) -> list[_Stated]:
     elif not condition.test and (
         condition.operator == "isAllOf" or (condition.operator in ("eq", "isA") and len(condition.operands) == 1)
     ):
-        return [(condition.scope, condition.left, operand) for operand in condition.operands]
+        return [(condition.scope, condition.left, _in_unit(each, condition.unit)) for each in condition.operands]
     words = condition_words(condition)
     raise ValueError(f"'{words}' leaves a value open, but a request states its values, with odrl:eq")
+
+
+def _in_unit(value: Value, unit: str | None) -> Value:
+    return Value("number", value.as_number, unit_named(unit)) if unit and value.as_number is not None else value
 
 
 def _evaluation_request(graph: Graph, vocabulary: Vocabulary, profile: Profile) -> Request:
@@ -202,13 +211,14 @@ def _parameter(graph: Graph, parameter: Term, vocabulary: Vocabulary, profile: P
     name = vocabulary.expand(described[0].value)
     name = _left_operand(name, vocabulary, profile) or iri_of(Literal(name))
     measured = {c.left for each in vocabulary.constraints.values() for c in each if c.unit == name}
+    unit = min(iris_of(graph, parameter, ODRL + "unit"), default=None)
     if name not in vocabulary.constraints and len(measured) == 1:
         graph.warn(f"a parameter describes the unit {name}; it is read as {min(measured)}, which has that unit")
-        name = min(measured)
+        name, unit = min(measured), name
     for term in values:
         if isinstance(term, BlankNode):
             raise ValueError(f"the value of its parameter {name} is a blank node")
-        yield None, name, value_in(term)
+        yield None, name, _in_unit(value_in(term), unit)
 
 
 def _left_operand(iri: str, vocabulary: Vocabulary, profile: Profile) -> str | None:
@@ -229,7 +239,7 @@ def _record(terms: list[str | None], stated: list[_Stated], vocabulary: Vocabula
     plain = {name for scope, name, _ in stated if scope is None}
     of_the_use = [(None, name, value) for scope, name, value in stated if scope == "action" and name not in plain]
     for scope, name, value in (*stated, *of_the_use):
-        if name.startswith(OVAL):
+        if not is_feature(name):
             raise ValueError(f"{name} is not a feature")
         if name != DATE_TIME:
             left = named("feature", name, vocabulary)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import SCOPES, Scope
-from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, OVAL, spells_iri
-from oval_rdf.model.vocabulary import Vocabulary, fold
+from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, OVAL, POLICY, spells_iri
+from oval_rdf.model.vocabulary import Vocabulary, fold, is_feature
 from oval_rdf.read.events.names import named
+from oval_rdf.read.syntax.units import known_unit, unit_named
 from oval_rdf.resources import resource_table
 
 _TABLE = resource_table("vocab/columns.toml")
@@ -25,6 +26,7 @@ _ZONE_WORDS = re.compile(
 )
 _LIKE_A_ZONE = re.compile(r"\A[A-Z]|\A ?[+-]\d|(?i:time|zone|zeit)")
 _NO_ZONE = re.compile(r"(?i:iso|rfc|unix|epoch|posix|start|end|begin|created|date|yy|dd|mm|hh|[mnµu]?s\b|sec|milli)")
+_NO_UNIT = re.compile(r"(?i:optional|required|total|net|gross|sum|number|int|integer|decimal|float|approx|estimated)")
 IGNORED = "-"
 
 
@@ -34,6 +36,7 @@ class Role(NamedTuple):
     scope: Scope | None = None
     is_sure: bool = True
     zone: str = ""  # of the times under it
+    unit: str = ""  # of the numbers under it
 
 
 def _component(name: str, vocabulary: Vocabulary) -> str | None:
@@ -43,7 +46,7 @@ def _component(name: str, vocabulary: Vocabulary) -> str | None:
 def _read_feature(name: str, vocabulary: Vocabulary) -> str | None:
     """The left operand of the policy that a name stands for."""
     iri = vocabulary.find("feature", name)
-    if iri in vocabulary.constraints:
+    if iri in vocabulary.constraints or iri == POLICY:
         return iri
     alike = [each for each in vocabulary.constraints if iri and each.casefold() == iri.casefold()]
     return alike[0] if len(alike) == 1 else None
@@ -60,7 +63,7 @@ def role_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Role:
     name = " ".join(header.split())
     chosen = next((iri for given, iri in options.columns.items() if fold(given) == fold(name)), None)
     zone = zone_in_header(name)
-    name = chosen or without_remark(name)
+    name = POLICY if chosen == "policy" else chosen or without_remark(name)
     if name in ("", IGNORED):
         return Role("ignored")
     if role := _component(name, vocabulary) or (chosen == "time" and "time"):
@@ -79,9 +82,9 @@ def role_of(header: str, vocabulary: Vocabulary, options: ReadOptions) -> Role:
         return Role(_LIKELY[fold(name)], is_sure=bool(chosen), zone=zone)
     if feature is None and vocabulary.keep_all:
         feature = named("feature", name, vocabulary)
-    if feature is None or feature in (COUNT, DATE_TIME) or feature.startswith(OVAL):
+    if feature is None or feature in (COUNT, DATE_TIME) or not is_feature(feature):
         return Role("ignored")
-    return Role("feature", feature, scope, zone=zone)
+    return Role("feature", feature, scope, zone=zone, unit=unit_in_header(header, feature, vocabulary))
 
 
 def positions(wanted: str, headers: Sequence[str], roles: Sequence[Role]) -> list[int]:
@@ -107,6 +110,15 @@ def zone_in_header(header: str) -> str:
         return remark
     words = None if spells_iri(header) else _ZONE_WORDS.search(header)
     return words[0] if words else ""
+
+
+def unit_in_header(header: str, feature: str, vocabulary: Vocabulary) -> str:
+    found = None if spells_iri(header) else _REMARK.search(header)
+    remark = found[1].strip().removeprefix("in ") if found else ""
+    units = {each.unit_name.casefold() for each in vocabulary.constraints.get(feature, ())} - {""}
+    # Where a rule has a unit, a remark that is not known may be another.
+    is_unit = known_unit(remark) or (units and remark.isalpha() and not _NO_UNIT.fullmatch(remark))
+    return unit_named(remark) if is_unit else ""
 
 
 def without_remark(header: str) -> str:

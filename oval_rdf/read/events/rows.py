@@ -192,8 +192,8 @@ class RowReader:
         column, spelling, zone = self._layout.columns[at], self._spelling, ""
         if self._zone_at is not None and at in self._timed_features:
             cell, _, zone = cell.rpartition("\0")
-        if column.zone or zone:
-            spelling = spelling._replace(zone=column.zone or zone)
+        if column.zone or zone or column.unit:
+            spelling = spelling._replace(zone=column.zone or zone, unit=column.unit)
         values, caveats = reader_of(column.feature, self._vocabulary, spelling).cell(cell)
         self._caveats += caveats
         return [feature(column.scope, column.feature, value) for value in values]

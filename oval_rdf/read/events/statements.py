@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.caveats import Caveat
+from oval_rdf.model.clock import is_derived
 from oval_rdf.model.event import feature
 from oval_rdf.model.policy import SCOPES, Scope
-from oval_rdf.model.terms import LOCAL, OVAL, RDF, local_name
+from oval_rdf.model.terms import LOCAL, OVAL, POLICY, RDF, local_name
 from oval_rdf.model.times import parse_time
 from oval_rdf.model.values import Value
-from oval_rdf.model.vocabulary import Vocabulary
+from oval_rdf.model.vocabulary import Vocabulary, is_feature
 from oval_rdf.read.events.names import named, named_or_none, refuse_too_long
 from oval_rdf.read.events.values import Reading, reader_of
 from oval_rdf.read.syntax.graph import Term, value_in
@@ -50,7 +51,9 @@ _EVENT = NamedNode(OVAL + "Event")
 
 
 def part_of(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
-    if predicate.startswith(OVAL):
+    if is_derived(predicate):
+        return Part(Says.UNREAD, term)
+    if not is_feature(predicate):
         try:
             return _own_part(predicate, term, vocabulary)
         except ValueError as error:
@@ -86,7 +89,7 @@ def feature_part(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
     mark = term.value if predicate == RDF + "type" else predicate
     try:
         name = named("feature", predicate, vocabulary) if predicate.startswith(LOCAL) else predicate
-        if vocabulary.aliases.get(name) in vocabulary.constraints:
+        if (meant := vocabulary.aliases.get(name)) in vocabulary.constraints or meant == POLICY:
             name = vocabulary.aliases[name]
         if not vocabulary.reads(name) or (term.value == RDF + "nil" and name not in vocabulary.constraints):
             return Part(Says.UNREAD, term, name, mark)
@@ -94,7 +97,7 @@ def feature_part(predicate: str, term: Term, vocabulary: Vocabulary) -> Part:
             return Part(Says.NESTED, value_in(term).data, name, mark)
         reading = reader_of(name, vocabulary).term(term)
     except ValueError as error:
-        if predicate in vocabulary.constraints or predicate.startswith(LOCAL):
+        if predicate in vocabulary.constraints or predicate.startswith((LOCAL, POLICY)):
             return Part(Says.FAULT, f"{predicate}: {error}", mark=mark)
         name, reading = predicate, Reading((Value("text", term.value),))
     return Part(Says.FEATURE, [feature(None, name, value) for value in reading.values], name, mark, reading.caveats)

@@ -13,22 +13,20 @@ from pyoxigraph import Literal, NamedNode
 from oval_rdf.model.caveats import Caveat, Code
 from oval_rdf.model.errors import AmbiguousError
 from oval_rdf.model.options import Spelling
-from oval_rdf.model.terms import local_name, spells_iri
-from oval_rdf.model.times import format_instant
+from oval_rdf.model.terms import LOCAL, POLICY, local_name, spells_iri
+from oval_rdf.model.times import SECOND, format_instant
+from oval_rdf.model.units import in_unit
 from oval_rdf.model.values import CLOCK, EMPTY_SET, SHORT_NUMBER, TYPED, Value, from_literal, from_text, number
-from oval_rdf.model.vocabulary import Vocabulary, by_short_name, fold, only_one
-from oval_rdf.read.events.names import NOTHING, refuse_too_long, valid_iri
+from oval_rdf.model.vocabulary import Vocabulary, by_short_name, fold, only_one, short_names
+from oval_rdf.read.events.names import NOTHING, event_iri, refuse_too_long, valid_iri
 from oval_rdf.read.syntax.spellings import in_zone, spelled_number, spelled_time
+from oval_rdf.read.syntax.units import amount_and_unit, unit_named
 
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _NO_AMOUNT = frozenset({"-", "na", "none", "nil"})
 _BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True)
 _BOOLEANS |= dict.fromkeys(("false", "f", "no", "n", "off", "0"), False)
 _CANONICAL_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}|-?(?:0|[1-9]\d{0,17})\.\d{0,17}[1-9]", re.ASCII)
-_WITH_UNIT = re.compile(
-    r"(?:(?P<before>[$€£¥]|[A-Z]{3} ) ?)?(?P<amount>[+\-\u2212]?[\d.,' \u00a0\u202f]*\d) ?"
-    r"(?P<after>[^\W\d_][\w/²³ ]*|[%$€£¥°].{0,2})?"
-)
 _MAYBE_ONE_NUMBER = re.compile(r"[+-]?(?:\d[\d.]*,\d+|\d{1,3}(?:,\d{3})+(?:\.\d+)?)", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#(?:VALUE!|REF!|DIV/0!|NUM!|NULL!|NAME\?|#{2,})|Err:\d{3}")
 _NEARLY_A_NUMBER = re.compile(r"[A-Za-z.~<>=' ]{1,8}\d[\d.,]*[A-Za-z ]{0,8}")
@@ -44,9 +42,9 @@ class Reading(NamedTuple):
 
 def reader_of(feature: str, vocabulary: Vocabulary, spelling: Spelling | None = None) -> "ValueReader":
     """`spelling` is a table's own, where the table shows it."""
-    key = (feature if feature in vocabulary.constraints else "", spelling or vocabulary.spelling)
+    key = (feature if feature in vocabulary.constraints or feature == POLICY else "", spelling or vocabulary.spelling)
     if key not in vocabulary.readers:
-        vocabulary.readers[key] = ValueReader(key[0], vocabulary, key[1])
+        vocabulary.readers[key] = (_PolicyReader if feature == POLICY else ValueReader)(key[0], vocabulary, key[1])
     reader: ValueReader = vocabulary.readers[key]
     return reader
 
@@ -64,6 +62,7 @@ class ValueReader:
         self._only_amounts = bool(operands) and all(operand.kind not in ("text", "iri") for operand in operands)
         has_plain_points = not spelling.doubts_point and spelling.decimal_mark != ","
         self._only_plain_numbers = self._only_amounts and self._kinds == {"number"} and has_plain_points
+        self._has_units = any(each.unit_name for each in constraints)
         self._has_set_operator = any(each.operator in _SET_OPERATORS for each in constraints)
         self._takes_sets = self._only_amounts or self._has_set_operator
         self._texts = {operand.data for operand in operands if operand.kind == "text"}
@@ -81,6 +80,7 @@ class ValueReader:
             ("boolean" in self._kinds, self._as_boolean),
             ("time" in self._kinds, self._as_time),
             ("number" in self._kinds, self._as_number),
+            ("duration" in self._kinds, self._as_duration),
             (any(map(CLOCK.fullmatch, self._texts)), self._as_time_of_day),
             (bool(self._iris), self._as_iri),
         )
@@ -100,12 +100,12 @@ class ValueReader:
         return Reading((value,), (Caveat(code, f"an event's {self._feature} {remark}"),))
 
     def literal(self, lexical: str, datatype: str | None) -> Reading:
-        return Reading((from_literal(lexical, datatype),)) if datatype in TYPED else self.text(lexical)
+        return self._with_unit(from_literal(lexical, datatype)) if datatype in TYPED else self.text(lexical)
 
     def value(self, given: Value) -> Reading:
         if given.kind == "iri":
             return self.iri(given.data)
-        return self.text(given.data) if given.kind == "text" else Reading((given,))
+        return self.text(given.data) if given.kind == "text" else self._with_unit(given, given.unit)
 
     def text(self, words: str) -> Reading:
         """Reads words from a syntax that has other types too, so that they are declared as text.
@@ -114,7 +114,7 @@ class ValueReader:
         """
         refuse_too_long(words)
         is_numeral = "number" in self._kinds and SHORT_NUMBER.fullmatch(words)
-        if not self._kinds or is_numeral or words in self._texts:
+        if (not self._kinds or is_numeral or words in self._texts) and not self._spelling.unit:
             return Reading((from_text(words),))
         try:
             return self.cell(words)
@@ -125,7 +125,7 @@ class ValueReader:
 
     def cell(self, words: str) -> Reading:
         if self._only_plain_numbers and SHORT_NUMBER.fullmatch(words):
-            return Reading((number(words),))
+            return self._with_unit(number(words))
         refuse_too_long(words)
         words = self._bare(words)
         if words not in self._texts:
@@ -140,7 +140,7 @@ class ValueReader:
                 values = tuple(value for each in readings for value in each.values)
                 return Reading(values, tuple(caveat for each in readings for caveat in each.caveats))
         if not self._kinds:
-            return Reading((_by_its_look(words),))
+            return self._with_unit(_by_its_look(words))
         for case in self._cases if len(words) <= _LONGEST_SPELLING else ():
             if reading := case(words):
                 return reading
@@ -213,26 +213,41 @@ class ValueReader:
                 raise
             return None  # beside text operands, such as versions, 1.2.3 is simply text
         if amount is None:
-            return self._with_unit(words) if self._only_amounts else None
+            return self._as_amount_with_unit(words) if self._only_amounts or self._has_units else None
         # As a number, 1.1 would equal the version "1.10".
         is_other_version = self._versions.get(amount.data, {words}) != {words}
         if is_other_version and (padded := [each for each in self._versions[amount.data] if each.lstrip("0") == words]):
             remark = f"holds {words}, which does not equal the policy's {padded[0]!r}; has a spreadsheet dropped zeros?"
             return self._remarked(Value("text", words), "near-miss", remark)
-        return Reading((Value("text", words) if is_other_version else amount,))
+        return Reading((Value("text", words),)) if is_other_version else self._with_unit(amount)
 
     def _amount(self, words: str) -> Value | None:
         doubts_point = self._spelling.doubts_point and words not in self._texts
         digits = spelled_number(words, self._spelling.decimal_mark, doubts_point=doubts_point)
         return None if digits is None else number(digits)
 
-    def _with_unit(self, words: str) -> Reading | None:
-        found = _WITH_UNIT.fullmatch(words)
-        if not found or (found["before"] and found["after"]) or not (amount := self._amount(found["amount"])):
+    def _as_amount_with_unit(self, words: str) -> Reading | None:
+        found = amount_and_unit(words)
+        if not found or not (amount := self._amount(found[0])):
             return None
-        unit = (found["before"] or found["after"] or "").strip()
-        remark = f"gives the unit {unit!r}; units are not converted, so only the number is compared"
-        return self._remarked(amount, "doubtful-reading", remark)
+        return self._with_unit(amount, unit_named(found[1]))
+
+    def _as_duration(self, words: str) -> Reading | None:
+        is_number = self._spelling.unit and words[0].isdigit() and not amount_and_unit(words)
+        reading = self._as_amount_with_unit(f"{words} {self._spelling.unit}" if is_number else words)
+        return reading if reading and reading.values[0].kind == "duration" else None
+
+    def _with_unit(self, value: Value, unit: str = "") -> Reading:
+        """A number's unit is its own, or else its header's. Against a duration, an amount of time is one."""
+        if value.kind != "number" or not (unit := unit or self._spelling.unit):
+            return Reading((value,))
+        value = value._replace(unit=unit)
+        if self._kinds == {"duration"} and value.data.is_finite() and (seconds := in_unit(value, "s")) is not None:
+            return Reading((Value("duration", int(seconds * SECOND)),))
+        if self._has_units or not self._kinds:
+            return Reading((value,))
+        remark = f"gives the unit {unit!r}, but no rule does, so only the number is compared"
+        return self._remarked(value, "doubtful-reading", remark)
 
     def _as_it_stands(self, words: str) -> Reading:
         value = from_text(words)
@@ -250,6 +265,29 @@ class ValueReader:
             remark = f"holds {words[:200]!r}, which does not equal the policy's {meant!r}: neither is read as a list"
             return self._remarked(value, "near-miss", remark)
         return Reading((value,))
+
+
+class _PolicyReader(ValueReader):
+    """The policy that an event is under has one name, whatever that looks like."""
+
+    def iri(self, iri: str) -> Reading:
+        return self.cell(local_name(iri)) if iri.startswith(LOCAL) else Reading((Value("iri", iri),))
+
+    def literal(self, lexical: str, datatype: str | None) -> Reading:
+        return self.cell(lexical)
+
+    def value(self, given: Value) -> Reading:
+        return self.iri(given.data) if given.kind == "iri" else self.cell(given.lexical)
+
+    def cell(self, words: str) -> Reading:
+        if (words := words.strip()).lower() in NOTHING:
+            return Reading(())
+        iri = event_iri(self._vocabulary.expand(words))
+        if iri not in self._iris:
+            # Unlike other names, ids that differ only in their dashes or letter case are not taken for one.
+            alike = [each for each in self._iris_by_name.get(fold(words), ()) if words in short_names(each)]
+            iri = only_one(words, alike, "policy") or iri
+        return Reading((Value("iri", iri),))
 
 
 def _by_its_look(words: str) -> Value:

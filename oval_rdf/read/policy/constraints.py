@@ -1,5 +1,6 @@
 """ODRL constraints to conditions. Whatever cannot be read is an error, since dropping it would widen the rule."""
 
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import lru_cache
 from itertools import groupby
@@ -7,14 +8,18 @@ from itertools import groupby
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.canonical import condition_id
+from oval_rdf.model.clock import NAMES, is_derived
 from oval_rdf.model.policy import OPERATORS, SCOPES, Condition, Constraint, Definition, Logical, Operator, Scope, leaves
 from oval_rdf.model.profile import Profile
-from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, OVAL, RDF, XSD, local_name
+from oval_rdf.model.terms import COUNT, DATE_TIME, DURATION, ODRL, OVAL, POLICY, RDF, XSD, local_name
+from oval_rdf.model.usage import PLAIN_COUNT
 from oval_rdf.model.values import Value, from_literal
 from oval_rdf.read import limits
 from oval_rdf.read.policy.account import Account, Part
+from oval_rdf.read.policy.measures import in_zone, local_day, on_the_clock, with_measure, with_unit
 from oval_rdf.read.policy.view import LOGICAL_OPERATORS, identifier, iri_of, items
 from oval_rdf.read.syntax.graph import Term
+from oval_rdf.read.syntax.units import unit_named
 
 _PARTS = ("leftOperand", "operator", "rightOperand", "rightOperandReference")
 _OPERATORS = {ODRL + name: name for name in OPERATORS}
@@ -35,14 +40,24 @@ class Sharing:
 class ConstraintReader:
     """Reads the constraints and refinements of one rule."""
 
-    def __init__(self, rule: Part, account: Account, profile: Profile, sharing: Sharing, *, on_duty: bool) -> None:
+    def __init__(
+        self,
+        rule: Part,
+        account: Account,
+        profile: Profile,
+        sharing: Sharing,
+        *,
+        on_duty: bool,
+        zone: str | None = None,
+    ) -> None:
+        """Without a `zone`, each constraint is a plain comparison, as those of a request are."""
         self._rule = rule
         self._graph = rule.graph
         self._account = account
         self._profile = profile
         self._sharing = sharing
         self._on_duty = on_duty
-        self.has_counts = False
+        self._zone = zone
         self._budget = limits.CONSTRAINTS_PER_RULE
 
     def read(self, nodes: list[Term], scope: Scope | None = None) -> tuple[Condition, ...]:
@@ -87,16 +102,35 @@ class ConstraintReader:
         if isinstance(given, Literal) and given.datatype.value not in (XSD + "string", XSD + "anyURI"):
             raise part.error(f"has the value {given.value} as odrl:leftOperand, which must name a feature")
         left = iri_of(given)
-        self.has_counts |= left == COUNT
         part.place += f" on {local_name(left)}"
+        if (
+            self._zone
+            and left.startswith(OVAL)
+            and left not in (*_EVENTS_OWN, POLICY, DURATION)
+            and not is_derived(left)
+        ):
+            raise part.error(
+                f"has the unknown left operand oval:{local_name(left)}; the clock has {', '.join(sorted(NAMES))}"
+            )
         if left in _EVENTS_OWN:
             raise part.error("reads no feature; use odrl:dateTime, or the rule's action, assignee or target")
         operator, test = self._operator(part, left)
-        operands = self._operands(part, left if test is None or not test.tokens else "")
-        unit = min(part.iris(ODRL + "unit"), default=None) if ODRL + "unit" in part.about else None
+        terms = self._operand_terms(part)
+        try:
+            left, operands = self._operands(part, left, terms, is_defined=bool(test and test.tokens))
+        except ValueError as error:
+            raise part.error(f"has a right operand that cannot be used: {error}") from None
+        units = part.iris(ODRL + "unit") if ODRL + "unit" in part.about else ()
+        if self._zone and len(set(map(unit_named, units))) > 1:
+            raise part.error("has more than one odrl:unit")
+        unit = min(units, default=None)
         always_holds = self._on_duty and (left, operator, operands) == _BEFORE_USE
         source = None if left in (COUNT, DATE_TIME) else self._profile.left_operands.get(left)
-        return Constraint(name, left, operator, operands, None if source else scope, unit, always_holds, test, source)
+        scope = None if source or is_derived(left) else scope
+        constraint = Constraint(name, left, operator, operands, scope, unit, always_holds, test, source)
+        if self._zone is None:
+            return replace(constraint, measure=PLAIN_COUNT) if left == COUNT else constraint
+        return with_measure(part, with_unit(part, constraint), terms, on_duty=self._on_duty)
 
     def _operator(self, part: Part, left: str) -> tuple[Operator, Definition | None]:
         iri = iri_of(_single(part, "operator"))
@@ -110,7 +144,7 @@ class ConstraintReader:
         advice = f"did you mean odrl:{meant[0]}?" if meant else f"ODRL has {', '.join(OPERATORS)}"
         raise part.error(f"has the unknown operator {iri}; {advice}")
 
-    def _operands(self, part: Part, left: str) -> tuple[Value, ...]:
+    def _operand_terms(self, part: Part) -> list[Term]:
         terms = part.items(ODRL + "rightOperand")
         for reference in part.items(ODRL + "rightOperandReference"):
             target = reference if isinstance(reference, BlankNode) else NamedNode(iri_of(reference))
@@ -120,20 +154,32 @@ class ConstraintReader:
             terms += values
         if not terms:
             raise part.error("has no odrl:rightOperand")
+        return [self._unwrapped(part, term) if isinstance(term, BlankNode) else term for term in terms]
+
+    def _unwrapped(self, constraint: Part, node: BlankNode) -> Term:
+        operand = self._account.open(node, "constraint", f"{constraint.place}: its operand")
+        if len(values := operand.objects(RDF + "value")) != 1 or isinstance(values[0], BlankNode):
+            cause = "it is a blank node, which no event's value can equal"
+            raise constraint.error(f"has a right operand that cannot be used: {cause}")
+        for unit in operand.objects(ODRL + "unit") if self._zone else ():
+            self._graph.add(constraint.node, ODRL + "unit", unit)  # type: ignore[arg-type]
+        return values[0]
+
+    def _operands(self, part: Part, left: str, terms: list[Term], *, is_defined: bool) -> tuple[str, tuple[Value, ...]]:
+        """With the left operand, which they may show to be one of the clock's. Raises ValueError."""
+        zone = self._zone
         declared = min(part.iris(ODRL + "dataType"), default=None) if ODRL + "dataType" in part.about else None
-        try:
-            operands = {_fitted(left, self._operand(part, term, declared)) for term in terms}
-        except ValueError as error:
-            raise part.error(f"has a right operand that cannot be used: {error}") from None
-        return tuple(sorted(operands))
+        if zone and is_defined:
+            left = in_zone(left, zone)
+        elif zone and (found := on_the_clock(left, terms, zone)):
+            return found
+        operands = [_fitted("" if is_defined else left, self._operand(part, term, declared)) for term in terms]
+        if zone and left == DATE_TIME:
+            operands = [local_day(operand, term, zone) for operand, term in zip(operands, terms, strict=True)]
+        return left, tuple(sorted(set(operands)))
 
     def _operand(self, constraint: Part, term: Term, declared_type: str | None) -> Value:
-        if isinstance(term, BlankNode):
-            values = self._account.open(term, "constraint", f"{constraint.place}: its operand").objects(RDF + "value")
-            if len(values) != 1 or isinstance(values[0], BlankNode):
-                raise ValueError("it is a blank node, which no event's value can equal")
-            term = values[0]
-        if isinstance(term, NamedNode):
+        if not isinstance(term, Literal):
             return Value("iri", term.value)
         value = _literal(term, declared_type)
         if value.data == "00:00:00" and term.value.strip().startswith("24"):

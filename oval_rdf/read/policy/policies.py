@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from pyoxigraph import BlankNode
 
 from oval_rdf.model.canonical import rule_text
-from oval_rdf.model.policy import SCOPES, Policy, PolicySet, Role, Rule, leaves, mentions_count
-from oval_rdf.model.profile import Profile
-from oval_rdf.model.terms import COUNT, MINTED, ODRL, RDF, digest, local_name
+from oval_rdf.model.clock import zone_named
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.model.policy import SCOPES, Policy, PolicySet, Role, Rule, is_measured, leaves
+from oval_rdf.model.terms import COUNT, MINTED, ODRL, OVAL, RDF, digest, local_name
 from oval_rdf.read import limits
 from oval_rdf.read.policy.account import Account, Part
+from oval_rdf.read.policy.agreements import Agreements, kept_apart
 from oval_rdf.read.policy.components import PROPERTY, ComponentReader
 from oval_rdf.read.policy.constraints import ConstraintReader, Sharing
+from oval_rdf.read.policy.usage import Surroundings, with_usage
 from oval_rdf.read.policy.view import PERMISSION_CONSTRAINT, identifier, iri_of, iris_of, items, policy_nodes
 from oval_rdf.read.syntax.graph import Graph, Node, Term
 
@@ -21,30 +24,38 @@ _TOP_ROLES: tuple[Role, ...] = ("permission", "prohibition", "obligation")
 _DUTY_ROLE: dict[Role, Role] = {"permission": "duty", "prohibition": "remedy"}
 _DUTY_ROLE |= {"obligation": "consequence", "duty": "consequence"}
 # A policy offers these to its rules. They count as read even where every rule has its own.
-_OFFERED = {*PROPERTY.values(), ODRL + "constraint", ODRL + "duty", PERMISSION_CONSTRAINT}
+_OFFERED = {*PROPERTY.values(), ODRL + "constraint", ODRL + "duty", PERMISSION_CONSTRAINT, OVAL + "timeZone"}
 _PERM = ODRL + "perm"
 
 
 class PolicyReader:
-    def __init__(self, graph: Graph, account: Account, profile: Profile, *, as_first_released: bool = False) -> None:
-        """Warnings go to the graph."""
+    def __init__(self, graph: Graph, account: Account, options: ReadOptions, *, is_plain: bool = False) -> None:
+        """Warnings go to the graph. A plain reading takes every constraint for a comparison, and every rule to grant.
+
+        That is right for a request, which is read for what it asks. The first release read policies so too.
+        """
         self._graph = graph
         self._account = account
-        self._profile = profile
-        self._as_first_released = as_first_released
+        self._options = options
+        self._profile = options.profile
+        self._is_plain = is_plain
         self._policy_nodes = policy_nodes(graph)
         self._components = ComponentReader(graph, account, set(self._policy_nodes))
+        self._agreements = Agreements(graph)
         self._lineages: dict[Term, list[Part]] = {}
         self._rules: dict[str, Rule] = {}
         self._sizes: dict[tuple[Term, Role], int] = {}
         self._sharing = Sharing(0)
 
-    def read(self, in_force: Sequence[Node], *, asks: bool = False) -> PolicySet:
-        """`asks`: a request is read for what it asks, though it grants nothing."""
+    def read(self, in_force: Sequence[Node]) -> PolicySet:
         self._sharing = Sharing(self._count_rules(in_force))
-        policies = [self._policy(node, asks=asks or self._as_first_released) for node in in_force]
-        unique = {(each.id, *(rule.key for rule in each.rules), each.permission_wins): each for each in policies}
-        return PolicySet(tuple(unique[key] for key in sorted(unique, key=repr)))
+        unique = {}
+        for node in in_force:
+            policy = self._policy(node)
+            for name in ([] if self._is_plain else self._agreements.names(node, policy.id)) or [""]:
+                identity = (policy.id, *(rule.key for rule in policy.rules), policy.permission_wins, name)
+                unique[identity] = replace(policy, agreement=name)
+        return PolicySet(tuple(kept_apart([unique[key] for key in sorted(unique, key=repr)])))
 
     def _count_rules(self, in_force: Sequence[Node]) -> int:
         """Too many are refused before any is read, which takes much longer."""
@@ -67,15 +78,16 @@ class PolicyReader:
             self._sizes[node, role] = sum(1 + self._rules_under(each, _DUTY_ROLE.get(role)) for each in rules)
         return self._sizes[node, role]
 
-    def _policy(self, node: Term, *, asks: bool) -> Policy:
+    def _policy(self, node: Term) -> Policy:
         lineage = self._lineage(node, ())
         policy, rules, withheld = lineage[0], {}, False
         for owner in lineage:
             levels = tuple(dict.fromkeys([*self._lineage(owner.node, ()), *lineage]))
-            grants = asks or not any(each.is_a("Request", "Assertion") for each in (owner, policy))
+            grants = self._is_plain or not any(each.is_a("Request", "Assertion") for each in (owner, policy))
+            around = Surroundings(self._zone(levels), cache(partial(self._agreed_at, node)), self._options.own_duties)
             for role in _TOP_ROLES:
-                for rule_node in owner.items(ODRL + role):
-                    rule = _identified(self._rule(role, rule_node, levels), "", "")
+                found = (rule for each in owner.items(ODRL + role) for rule in self._rule(role, each, levels, around))
+                for rule in (_identified(each, "", "") for each in found):
                     if grants or role != "permission":
                         rules[rule.key] = self._rules.setdefault(rule.key, rule)
                     else:
@@ -88,11 +100,26 @@ class PolicyReader:
         elif not ordered:
             policy.warn("grants-nothing", "has no rules, so it permits nothing")
         name = identifier(self._graph, node) or f"{MINTED}policy:{digest(' '.join(rule.key for rule in ordered))}"
-        return Policy(name, ordered, permission_wins=self._permission_wins(lineage))
+        return Policy(name, ordered, self._permission_wins(lineage), self._zone(tuple(lineage)))
+
+    def _zone(self, levels: tuple[Part, ...]) -> str:
+        for level in levels:
+            if names := {each.value.strip() for each in level.objects(OVAL + "timeZone")}:
+                if len(names) > 1:
+                    raise level.error("has more than one oval:timeZone")
+                try:
+                    zone_named(min(names))
+                except ValueError as error:
+                    raise level.error(f"has an oval:timeZone that cannot be used: {error}") from None
+                return min(names)
+        return self._options.timezone
+
+    def _agreed_at(self, policy: Term) -> int | None:
+        return self._agreements.date(policy) if self._options.agreed_at is None else self._options.agreed_at
 
     def _permission_wins(self, lineage: list[Part]) -> bool:
         stated = list(filter(None, (level.iris(ODRL + "conflict") for level in lineage)))
-        strategies = set().union(*(stated[:1] if self._as_first_released else stated))
+        strategies = set().union(*(stated[:1] if self._is_plain else stated))
         unknown = strategies - {_PERM, ODRL + "prohibit"}
         if ODRL + "invalid" in strategies:
             cause = "states odrl:conflict odrl:invalid; ODRL would void it, but here prohibitions win"
@@ -139,14 +166,17 @@ class PolicyReader:
                 found.setdefault(name, []).append(node)
         return found
 
-    def _rule(self, role: Role, node: Term, policies: tuple[Part, ...], parent: Part | None = None) -> Rule:
+    def _rule(
+        self, role: Role, node: Term, policies: tuple[Part, ...], around: Surroundings, parent: Part | None = None
+    ) -> list[Rule]:
         """The properties of `policies` apply to the rule, the nearest first."""
         graph = self._graph
         within = f" of {parent.place.removeprefix(f'{graph.file_of(parent.node)}: ')}" if parent else ""
         part = self._account.open(node, "rule", place_of(graph, node, role) + within)
         levels, duty_role = (part, *policies), _DUTY_ROLE.get(role)
         _check_rule(role, levels)
-        reader = ConstraintReader(part, self._account, self._profile, self._sharing, on_duty=role not in _TOP_ROLES[:2])
+        zone, on_duty = None if self._is_plain else around.zone, role not in _TOP_ROLES[:2]
+        reader = ConstraintReader(part, self._account, self._profile, self._sharing, on_duty=on_duty, zone=zone)
         actions, parties, assets = (self._components.read(scope, levels, reader) for scope in SCOPES)
         constraints = [
             each for level in (levels if role in _TOP_ROLES else [part]) for each in level.items(ODRL + "constraint")
@@ -156,12 +186,12 @@ class PolicyReader:
             constraints += policy.items(PERMISSION_CONSTRAINT)
             duty_nodes += policy.items(ODRL + "duty")
         self._account.refuse_what_restricts(part)
-        duties = tuple(self._rule(_DUTY_ROLE[role], duty, policies, part) for duty in duty_nodes)
+        duties = [each for duty in duty_nodes for each in self._rule(_DUTY_ROLE[role], duty, policies, around, part)]
         name, origin = identifier(graph, node) or "", graph.origins.get(node)
-        rule = Rule(name, "", role, actions, parties, assets, reader.read(constraints), duties, origin)
-        if reader.has_counts:
+        rule = Rule(name, "", role, actions, parties, assets, reader.read(constraints), tuple(duties), origin)
+        if rule.measured:
             _check_counts(part, rule)
-        return rule
+        return [rule] if self._is_plain else with_usage(rule, part, around)
 
 
 def _check_rule(role: Role, levels: tuple[Part, ...]) -> None:
@@ -181,7 +211,7 @@ def _check_rule(role: Role, levels: tuple[Part, ...]) -> None:
 def _check_counts(part: Part, rule: Rule) -> None:
     """A rule's query says for each range of counts whether an event matches, so it grows with both."""
     numbers = len({operand for leaf in rule.leaves if leaf.left == COUNT for operand in leaf.operands})
-    tests = sum(1 for each in rule.conditions if mentions_count(each) for _ in leaves(each))
+    tests = sum(1 for each in rule.conditions if is_measured(each) for _ in leaves(each))
     if numbers > limits.COUNT_OPERANDS or numbers * tests > limits.COUNT_TESTS:
         raise part.error(
             f"compares its count with {numbers:,} numbers, among {tests:,} constraints; the limit is "

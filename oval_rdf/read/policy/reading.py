@@ -77,7 +77,7 @@ def _in_force(whole: Graph, policies: list[list[Node]], documents: int) -> list[
 def read_all(documents: Sequence[Graph], knowledge: Sequence[Graph], options: ReadOptions) -> Reading:
     whole, in_force, others, synonyms = gathered(documents, knowledge, options)
     account = Account(whole, options.profile, knowledge)
-    policies = PolicyReader(whole, account, options.profile).read(in_force)
+    policies = PolicyReader(whole, account, options).read(in_force)
     known_features = {each.left for each in policies.constraints if each.scope in ("party", "asset")}
     account.settle(known_features)
     report_unused(whole, documents, account.read, known_features, has_policies=bool(in_force))
@@ -93,5 +93,5 @@ def read_as_first_released(documents: Sequence[Graph], knowledge: Sequence[Graph
         dialects.repair(graph, dialects.AS_FIRST_RELEASED, options)
     whole, policies = gathering.merged([*documents, *with_policies], lambda *_: True)
     gathering.add_from_knowledge(whole, others)
-    reader = PolicyReader(whole, Account(whole, options.profile), options.profile, as_first_released=True)
+    reader = PolicyReader(whole, Account(whole, options.profile), options, is_plain=True)
     return Reading(reader.read(_in_force(whole, policies, len(documents))), [whole, *others], {}, whole.caveats)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from pyoxigraph import NamedNode
 
-from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, SKOS
+from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, OVAL, SKOS
 from oval_rdf.read.policy.knowledge import built_in
 from oval_rdf.read.syntax.graph import Graph
 
+_LINKS = (ODRL + "leftOperand", OVAL + "per")
 _SAME = SKOS + "exactMatch"
 
 
@@ -20,17 +21,18 @@ def unify_left_operands(whole: Graph, others: Sequence[Graph]) -> dict[str, str]
         if isinstance(one, NamedNode) and isinstance(other, NamedNode):
             matches.setdefault(one.value, set()).add(other.value)
             matches.setdefault(other.value, set()).add(one.value)
-    stated = whole.pairs(ODRL + "leftOperand")
+    stated = [pair for link in _LINKS for pair in whole.pairs(link)]
     synonyms: dict[str, str] = {}
     for left in sorted({left.value for _, left in stated} & matches.keys()):
         if left not in synonyms:
             names = _connected(left, matches)
             chosen = min(names & {COUNT, DATE_TIME}, default=left)
             synonyms |= dict.fromkeys(names - {chosen}, chosen)
-    for constraint, given in stated if synonyms else ():
-        if given.value in synonyms:
-            whole.remove(constraint, ODRL + "leftOperand", given)
-            whole.add(constraint, ODRL + "leftOperand", NamedNode(synonyms[given.value]))
+    for link in _LINKS if synonyms else ():
+        for node, given in whole.pairs(link):
+            if given.value in synonyms:
+                whole.remove(node, link, given)
+                whole.add(node, link, NamedNode(synonyms[given.value]))
     return synonyms
 
 

@@ -13,8 +13,8 @@ from oval_rdf.model.batch import Batch, columns_of
 from oval_rdf.model.errors import LateEventError
 from oval_rdf.model.matches import MatchedEvent, matched_order
 from oval_rdf.model.result import Violation
-from oval_rdf.report.answers import ExplainedVerdict
 from oval_rdf.report.explanations import worded_violations
+from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.run.stream import Stream
 
 Cursor = dict[str, Any]
@@ -73,7 +73,7 @@ def _is_uneventful(stream: Stream, events: list[MatchedEvent], at: int | None) -
     """Whether the status stays the same all through these events."""
     rules, trial = stream.program.rules, stream.trial(events)
     before, after = (Verdict(rules, state, at).status for state in (stream.state, trial.state))
-    if trial.violations or before != after or after == "violated":
+    if trial.violations or before != after or after == "violated" or rules.claiming:
         return False
     if after == "pending":
         return any(owed and rules[top].role == "obligation" for top, owed in trial.state.debts.items())

@@ -30,7 +30,9 @@ _OPERANDS: tuple[Step, ...] = (operands.single_members, operands.literals, opera
 
 FOR_POLICIES: tuple[Step, ...] = (
     shapes.rules_without_policy,
+    shapes.duties_after_use,
     *_TERMS,
+    spelling.keys,
     spelling.spaces_around,
     aliases.replace_aliases,
     shapes.actions_within_actions,

@@ -2,14 +2,14 @@
 
 from pyoxigraph import NamedNode
 
-from oval_rdf.model.terms import LOCAL, ODRL, RDF
+from oval_rdf.model.terms import LOCAL, ODRL, OVAL, RDF
 from oval_rdf.read.policy.dialects.repairs import Repairs
 from oval_rdf.read.syntax.graph import Node
 
 # A policy's own IRI is never replaced, and so neither are the links to it.
 _TERM_PLACES = [ODRL + name for name in ("action", "assignee", "target", "source", "includedIn", "partOf")]
 _TERM_PLACES += [ODRL + name for name in ("leftOperand", "operator", "rightOperand", "unit")]
-_TERM_PLACES += [RDF + name for name in ("type", "value", "first")]
+_TERM_PLACES += [OVAL + "per", *(RDF + name for name in ("type", "value", "first"))]
 # A term that is refined under its alias stays, with the refinement, and gets its true name beside.
 _NAMED_BY = {ODRL + "action": RDF + "value", ODRL + "assignee": ODRL + "source", ODRL + "target": ODRL + "source"}
 _NO_ONE = NamedNode(LOCAL)  # the Dataspace Connector's offers have "" as their consumer

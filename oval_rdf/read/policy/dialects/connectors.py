@@ -1,7 +1,7 @@
 """What dataspace connectors say around a policy, and what they mean by their dates."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from itertools import product
 
@@ -29,7 +29,7 @@ _DOWNWARDS = {ODRL + name for name in (*STRUCTURE, *COMPONENTS)} | iris(RDF, "fi
 
 
 def repair(repairs: Repairs) -> None:
-    graph, agreed_at = repairs.graph, repairs.options.agreed_at
+    graph, given_date = repairs.graph, repairs.options.agreed_at
     policies = dict.fromkeys(policy_nodes(graph))
     envelopes = envelopes_of(graph)
     _apply_holders(graph, policies)
@@ -40,16 +40,16 @@ def repair(repairs: Repairs) -> None:
     for policy in policies:
         around = [policy, *envelopes.get(policy, ())]
         keys = (*DIALECTS["envelope_keys"], "timestamp", "contractSigningDate")
-        if len({tuple(map(str, (_stated(graph, [each], key) for key in keys))) for each in around[1:]}) > 1:
+        if len({tuple(map(str, (stated_around(graph, [each], key) for key in keys))) for each in around[1:]}) > 1:
             raise graph.error(f"agreements that differ share the policy {policy}; give each its own", policy)
         around += [outer for inner in around[1:] for outer in envelopes.get(inner, ())]
         for given, name in DIALECTS["envelope_keys"].items():
-            for value in [] if graph.objects(policy, ODRL + name) else _stated(graph, around, given):
+            for value in [] if graph.objects(policy, ODRL + name) else stated_around(graph, around, given):
                 graph.add(policy, ODRL + name, NamedNode(iri_of(value)))
                 repairs.note(policy, f"{given} is read as the {name}", shown(value.value))
         for constraint in _parts(graph, policy) if dated else ():
             if constraint in dated:
-                agreed.setdefault(constraint, set()).add(_agreed(graph, around) if agreed_at is None else agreed_at)
+                agreed.setdefault(constraint, set()).add(agreed_at(graph, around) if given_date is None else given_date)
     for constraint, times in agreed.items():
         if len(times) > 1:
             raise graph.error("agreements of different dates share a constraint that counts from that date", constraint)
@@ -86,7 +86,7 @@ def _apply_holders(graph: Graph, policies: Collection[Node]) -> None:
                 graph.add(policy, ODRL + name, named)
 
 
-def _stated(graph: Graph, nodes: list[Node], name: str) -> list[NamedNode | Literal]:
+def stated_around(graph: Graph, nodes: Sequence[Term], name: str) -> list[NamedNode | Literal]:
     places = product(nodes, DIALECTS["default_namespaces"])
     values = (each for node, namespace in places for each in graph.objects(node, namespace + name))
     return [value for value in values if not isinstance(value, BlankNode)]
@@ -121,8 +121,8 @@ def _relative_dates(graph: Graph, constraint: Node) -> list[Term]:
     return [each for each in operands if _FROM_AGREEMENT.fullmatch(each.value)]
 
 
-def _agreed(graph: Graph, around: list[Node]) -> int | None:
-    for stamp in (*_stated(graph, around, "timestamp"), *_stated(graph, around, "contractSigningDate")):
+def agreed_at(graph: Graph, around: Sequence[Term]) -> int | None:
+    for stamp in (*stated_around(graph, around, "timestamp"), *stated_around(graph, around, "contractSigningDate")):
         if re.fullmatch(r"\d{9,13}", stamp.value, re.ASCII):
             return int(stamp.value) * (SECOND if len(stamp.value) < 12 else SECOND // 1000)
         if (instant := parse_time(stamp.value.strip())) is None:

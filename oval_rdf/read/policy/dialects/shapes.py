@@ -2,7 +2,7 @@
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
-from oval_rdf.model.terms import ODRL, RDF
+from oval_rdf.model.terms import ODRL, OVAL, RDF
 from oval_rdf.read.policy.dialects.repairs import Repairs
 from oval_rdf.read.policy.view import items, policy_nodes, shown
 from oval_rdf.read.policy.vocabulary import standard_vocabulary
@@ -18,6 +18,15 @@ def listed_rules(repairs: Repairs) -> None:
         for policy, action in graph.pairs(predicate):
             graph.remove(policy, predicate, action)
             graph.add(repairs.attach(policy, link), ODRL + "action", action)
+
+
+def duties_after_use(repairs: Repairs) -> None:
+    """IDS has a property of its own for them."""
+    graph, usage = repairs.graph, NamedNode(ODRL + "policyUsage")
+    for permission, duty in graph.pairs(OVAL + "dutyAfterUse"):
+        repairs.move(permission, OVAL + "dutyAfterUse", duty, ODRL + "duty")
+        if not isinstance(duty, Literal) and graph.about(duty):
+            repairs.constrain(duty, ODRL + "constraint", ODRL + "event", ODRL + "gt", [usage])
 
 
 def rules_without_policy(repairs: Repairs) -> None:

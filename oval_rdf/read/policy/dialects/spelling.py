@@ -7,7 +7,19 @@ from pyoxigraph import BlankNode, Literal, NamedNode
 
 from oval_rdf.model.policy import OPERATORS
 from oval_rdf.model.profile import ANYONE, ANYTHING, Profile, word
-from oval_rdf.model.terms import LOCAL, ODRL, PREFIXES, RDF, XSD, iris, local_iri, local_name, odrl_names, spells_iri
+from oval_rdf.model.terms import (
+    LOCAL,
+    ODRL,
+    OVAL,
+    PREFIXES,
+    RDF,
+    XSD,
+    iris,
+    local_iri,
+    local_name,
+    odrl_names,
+    spells_iri,
+)
 from oval_rdf.read.policy.dialects.names import DIALECTS
 from oval_rdf.read.policy.dialects.repairs import Repairs
 from oval_rdf.read.policy.view import iri_of, shown
@@ -111,6 +123,12 @@ def policy_usage(repairs: Repairs) -> None:
     for subject, value in repairs.graph.pairs(ODRL + "rightOperand"):
         if isinstance(value, NamedNode) or value.value in _POLICY_USAGE:
             _respell(repairs, subject, ODRL + "rightOperand", value, ODRL + "rightOperand")
+
+
+def keys(repairs: Repairs) -> None:
+    """They are spelled as left operands are."""
+    for subject, value in repairs.graph.pairs(OVAL + "per"):
+        _respell(repairs, subject, OVAL + "per", value, ODRL + "leftOperand")
 
 
 def _respell(repairs: Repairs, subject: Node, predicate: str, value: Term, place: str) -> None:

@@ -1,14 +1,13 @@
-"""A decision or a verdict, with its reasons and warnings in words. Each part is worked out when it is first needed."""
+"""A decision, with its reasons and warnings in words. Each part is worked out when it is first needed."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from oval_rdf.ledger import judgement
 from oval_rdf.ledger.counts import candidates_of
-from oval_rdf.ledger.state import State
 from oval_rdf.ledger.tallies import events_in
 from oval_rdf.ledger.trial import Decision, Trial
-from oval_rdf.ledger.verdict import Verdict
 from oval_rdf.match.premises import Examiner, Premises
 from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import Caveat, gathered
@@ -16,10 +15,13 @@ from oval_rdf.model.event import Record
 from oval_rdf.model.matches import Match
 from oval_rdf.model.result import Debt, Reason, Violation
 from oval_rdf.model.times import format_instant
-from oval_rdf.model.wording import deed_words, listing, plural, rule_mention
+from oval_rdf.model.usage_words import moment_words
+from oval_rdf.model.wording import deed_words, listing, plural, rule_mention, short
 from oval_rdf.read.events.requests import Request
-from oval_rdf.report.explanations import why_unpermitted, why_violated, worded_debt, worded_expiry, worded_violations
-from oval_rdf.report.warnings import request_caveats, value_caveats
+from oval_rdf.report.debts import worded_debt
+from oval_rdf.report.explanations import why_unpermitted, why_violated, worded_violations
+from oval_rdf.report.verdicts import ExplainedVerdict
+from oval_rdf.report.warnings import request_caveats, stranger_caveats
 
 
 class ExplainedDecision:
@@ -37,12 +39,41 @@ class ExplainedDecision:
             return list(dict.fromkeys(reason for trial in decision.singly for reason in self._grounds(trial)))
         failed = [trial for trial in decision.singly if not decision.passes(trial)] or [decision.jointly]
         reasons = [reason for trial in failed for reason in self._objections(trial)]
-        return list(dict.fromkeys(reasons)) or [self._invalid_history()]
+        reasons = sorted(dict.fromkeys(reasons), key=lambda each: each.kind != "prohibited") or [
+            self._invalid_history()
+        ]
+        return [self._with_retry(reasons[0]), *reasons[1:]]
+
+    def _with_retry(self, reason: Reason) -> Reason:
+        if self.decision.retry_at is None:
+            return reason
+        party, zones = (
+            self.decision.jointly.events[0].record.party,
+            {each.zone for each in self.program.policies.policies},
+        )
+        when = moment_words(self.decision.retry_at, zones.pop() if len(zones) == 1 else "UTC")
+        again = f"{short(party)} can again" if party else "it is possible again"
+        return replace(reason, message=f"{reason.message.removesuffix('.')}; {again} from {when}.")
+
+    @property
+    def retry_at(self) -> str | None:
+        return None if self.decision.retry_at is None else format_instant(self.decision.retry_at)
+
+    @cached_property
+    def obligations(self) -> list[Debt]:
+        owed = self.decision.obligations_of(self.decision.jointly) if self.permitted else []
+        return [worded_debt(self.program.rules, each, owed="is owed") for each in owed]
 
     @cached_property
     def caveats(self) -> list[Caveat]:
         records = [trial.events[0].record for trial in self.decision.singly]
-        return gathered([*self._from_reading, *self.request.caveats, *request_caveats(self.program, records)])
+        found = [*self._from_reading, *self.request.caveats, *request_caveats(self.program, records)]
+        rules, trial = self.program.rules, self.decision.jointly
+        if relied_on := [
+            duty for top in trial.matched_rules() for duty in rules.duties[top] if duty in rules.open_duties
+        ]:
+            found += stranger_caveats(rules, trial.state.tallies, relied_on)
+        return gathered(found)
 
     def premises(self, trial: Trial) -> Iterator[Premises]:
         """For each permission and prohibition."""
@@ -52,6 +83,7 @@ class ExplainedDecision:
             if not rule.is_duty:
                 (premises,) = examiner.premises(number, [record])
                 premises.count = self._count(trial, number)
+                premises.note(trial.judgement.readings.get(record.id, ()))
                 yield premises
 
     def _count(self, trial: Trial, number: int) -> int:
@@ -71,7 +103,7 @@ class ExplainedDecision:
 
     def _objections(self, trial: Trial) -> Iterator[Reason]:
         rules, own = self.program.rules, {event.record.id: event.record for event in trial.events}
-        for violation in sorted(trial.violations):
+        for violation in sorted(trial.objections):
             if violation.event in own:
                 yield self._objection(trial, violation, own[violation.event])
             else:
@@ -88,7 +120,7 @@ class ExplainedDecision:
 
     def _objection(self, trial: Trial, violation: judgement.Violation, record: Record) -> Reason:
         if violation.kind == "unpermitted":
-            nearest, cause = why_unpermitted(self.program, [record], lambda n: self._count(trial, n))[record.id]
+            nearest, cause = why_unpermitted(self.program, [violation], lambda n: self._count(trial, n))[record.id]
             rule = nearest.id if nearest else None
         else:
             rule, cause = self.program.rules[violation.rule].id, why_violated(self.program, violation)
@@ -106,32 +138,3 @@ class ExplainedDecision:
 
 def _request_words(record: Record) -> str:
     return f"the request ({deed_words(record)})"
-
-
-class ExplainedVerdict(Verdict):
-    def __init__(
-        self, program: Program, state: State, at: int | None = None, from_reading: Sequence[Caveat] = ()
-    ) -> None:
-        super().__init__(program.rules, state, at)
-        self.program = program
-        self._from_reading = from_reading
-
-    @cached_property
-    def violations(self) -> list[Violation]:
-        return (worded_violations(self.program, self.state.violations) + self.expired)[: self.state.listed]
-
-    @cached_property
-    def expired(self) -> list[Violation]:
-        return [worded_expiry(self.rules, debt) for debt in self.expired_debts]
-
-    @cached_property
-    def pending(self) -> list[Debt]:
-        return [worded_debt(self.rules, debt) for debt in self.open_debts]
-
-    @cached_property
-    def caveats(self) -> list[Caveat]:
-        found = [*self._from_reading, *(value_caveats(self.program, self.state.supplied) if self.events else ())]
-        if self.clock is not None and self.state.events and self.state.events.last > self.clock:
-            cause = f"the log goes on after the clock, {format_instant(self.clock)}; those events count too"
-            found.append(Caveat("after-clock", cause))
-        return gathered(found)

@@ -1,12 +1,13 @@
 """`shapes.ttl`: the policy as SHACL-SPARQL, which asks of each event whether it makes the log invalid."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from copy import copy
 from itertools import count
 
 from oval_rdf.model.policy import Rule
 from oval_rdf.model.rules import Rules
-from oval_rdf.model.terms import MINTED
+from oval_rdf.model.terms import MINTED, digest
 from oval_rdf.model.values import quoted
 from oval_rdf.model.wording import printable, rule_mention
 from oval_rdf.resources import resource_text
@@ -15,28 +16,75 @@ from oval_rdf.rewrite.conditions import ConditionWriter, Setting
 from oval_rdf.rewrite.logic import Expression, all_of, any_of, negated
 from oval_rdf.rewrite.patterns import PatternWriter, filter_test
 from oval_rdf.rewrite.templates import fill, finished
+from oval_rdf.rewrite.whole.claims import Claims
+from oval_rdf.rewrite.whole.matching import Matching, under
+from oval_rdf.rewrite.whole.misfits import misfits
+from oval_rdf.rewrite.whole.standalone import plain_branches
 
 _THIS = "$this"
 _NOW = "?time_this"
 _EVENTS = "sh:targetSubjectsOf oval:action"
+_SELECTING = re.compile(r"^ *(?:SELECT(?: DISTINCT)?|GROUP BY)", re.MULTILINE)
+_COMMENT = re.compile(r"^ *#.*\n", re.MULTILINE)
 _When = Callable[[str], Expression]  # a test on a time variable
-_BEFORE: _When = f"{{}} <= {_NOW}".format
-_AFTER: _When = f"{{}} >= {_NOW}".format
 
 
 def policy_shapes(rules: Rules, setting: Setting) -> str:
-    shapes, semantics = [], rules.semantics
+    writer = ConditionWriter(setting, _THIS)
+    shapes = [_shape(writer, digest(why), _EVENTS, f"{why}.", pattern) for why, pattern, _ in misfits(rules, writer)]
+    shapes += _shapes_of_the_log(rules, setting) if rules.tracked else _shapes_of_events(rules, setting)
+    return "\n".join([resource_text("queries/shacl/preamble.ttl"), *shapes])
+
+
+def _shapes_of_events(rules: Rules, setting: Setting) -> Iterator[str]:
+    semantics = rules.semantics
     if semantics.behaviour == "closed":
-        shapes.append(_Writer(rules, setting).unpermitted())
+        yield _Writer(rules, setting).unpermitted()
     for rule in rules.policies.top_rules:
         if rule.role == "obligation":
-            shapes.append(_Writer(rules, setting).obligation(rule))
+            yield _Writer(rules, setting).obligation(rule)
         elif rule.role == "prohibition":
-            shapes.append(_Writer(rules, setting).prohibition(rule))
+            yield _Writer(rules, setting).prohibition(rule)
         else:
             awaited = (duty for duty in rule.duties if semantics.duties == "before" or duty.id in rules.violated)
-            shapes += [_Writer(rules, setting).duty(rule, duty) for duty in awaited]
-    return "\n".join([resource_text("queries/shacl/preamble.ttl"), *shapes])
+            yield from (_Writer(rules, setting).duty(rule, duty) for duty in awaited)
+
+
+def _shapes_of_the_log(rules: Rules, setting: Setting) -> Iterator[str]:
+    """Sums over a key's history would be worked out anew for each event, so each shape looks at the log once.
+
+    Its focus is the rule, and its values are the events. What is owed makes a log invalid whatever the clock says.
+    """
+    writer = ConditionWriter(setting)
+    matching = Matching(rules, writer, plain=True)
+    branches = [matching.unpermitted()] if rules.semantics.behaviour == "closed" else []
+    for rule in rules.policies.top_rules:
+        claims = Claims(matching, lambda _: (True, ""))
+        branches += claims.branches(rule) if rules.makes_owed(rule) else plain_branches(matching, rule)
+    for number, (why, pattern, _, about) in enumerate(branches, 1):
+        target = f"sh:targetNode <{(about or rules.policies.policies[0]).id}>"
+        # SHACL asks that every sub-select passes $this on.
+        passing = _SELECTING.sub(rf"\g<0> {_THIS}", _COMMENT.sub("", pattern))
+        yield _shape(writer, f"log:{number}", target, f"{why}.", f"{passing}\nBIND (?event AS ?value)", "?value")
+
+
+def _shape(writer: ConditionWriter, name: str, target: str, message: str, pattern: str, value: str = "") -> str:
+    query = finished(fill("shacl/constraint", prefixes=writer.terms.prologue(), pattern=pattern, value=value))
+    # pySHACL would take {?name} in a message for a slot, and a backslash for an escape.
+    wording = printable(message).replace("{", "(").replace("}", ")").replace("\\", "\u2216")
+    select = query.replace("\\", "\\\\").replace('""', '"\\"')
+    return (
+        f"<{MINTED}shape:{name}> a sh:NodeShape ;\n    {target} ;\n    sh:sparql [\n"
+        f'        sh:message {quoted(wording)} ;\n        sh:select """\n{select}"""\n    ] .\n'
+    )
+
+
+def _by_now(time: str) -> str:
+    return f"{time} <= {_NOW}"
+
+
+def _from_now(time: str) -> str:
+    return f"{time} >= {_NOW}"
 
 
 class _Writer:
@@ -48,8 +96,17 @@ class _Writer:
         self._numbers = count(1)
 
     def unpermitted(self) -> str:
-        pattern = _filtered(f"{_THIS} oval:time {_NOW} .", negated(self.matches_any(self._rules.excusing())))
-        return self._shape("unpermitted", _EVENTS, "No permission covers this event.", pattern)
+        pattern = _filtered(f"{_THIS} oval:time {_NOW} .", negated(any_of(map(self._excuses, self._rules.excusing()))))
+        return _shape(self.conditions, "unpermitted", _EVENTS, "No permission covers this event.", pattern)
+
+    def _excuses(self, rule: Rule) -> Expression:
+        return _exists(
+            "\n".join([self.matching(rule), *under(self._rules, rule, self.conditions, to_permit=True)]), True
+        )
+
+    def _pattern(self, rule: Rule, writer: ConditionWriter) -> str:
+        pattern = PatternWriter(rule, writer, plain=True).pattern(with_time=True)
+        return "\n".join([pattern, *under(self._rules, rule, writer)])
 
     def obligation(self, rule: Rule) -> str:
         if rule.may_be_late and rule.deadline:
@@ -58,13 +115,15 @@ class _Writer:
         else:
             met = self.all_done(rule)
         message = f"Nothing fulfils {rule_mention(rule)}."
-        return self._shape(rule.key, f"sh:targetNode <{rule.id}>", message, _filtered("", negated(met)))
+        return _shape(self.conditions, rule.key, f"sh:targetNode <{rule.id}>", message, _filtered("", negated(met)))
 
     def prohibition(self, rule: Rule) -> str:
-        remedied = bool(rule.duties) and all_of(self.all_done(remedy, _AFTER) for remedy in rule.duties)
+        remedied = bool(rule.duties) and all_of(self.all_done(remedy, _from_now) for remedy in rule.duties)
         pattern = _filtered(self.matching(rule), all_of([self.not_overridden(rule), negated(remedied)]))
         unremedied = ", and not every remedy follows it" if rule.duties else ""
-        return self._shape(rule.key, _EVENTS, f"This event breaks {rule_mention(rule)}{unremedied}.", pattern)
+        return _shape(
+            self.conditions, rule.key, _EVENTS, f"This event breaks {rule_mention(rule)}{unremedied}.", pattern
+        )
 
     def duty(self, permission: Rule, duty: Rule) -> str:
         met: Expression
@@ -73,20 +132,10 @@ class _Writer:
         elif duty.may_be_late:
             met = self.in_time_or_else(duty, lambda time: self.done(permission, lambda use: f"{use} <= {time}"))
         else:
-            paid = bool(duty.duties) and all_of(self.all_done(each, _AFTER) for each in duty.duties)
-            met = any_of([self.all_done(duty, _BEFORE), all_of([paid, self.all_done(duty)])])
+            paid = bool(duty.duties) and all_of(self.all_done(each, _from_now) for each in duty.duties)
+            met = any_of([self.all_done(duty, _by_now), all_of([paid, self.all_done(duty)])])
         message = f"This event uses {rule_mention(permission)}, but {rule_mention(duty)} is not met."
-        return self._shape(duty.key, _EVENTS, message, _filtered(self.matching(permission), negated(met)))
-
-    def _shape(self, name: str, target: str, message: str, pattern: str) -> str:
-        query = finished(fill("shacl/constraint", prefixes=self.conditions.terms.prologue(), pattern=pattern))
-        # pySHACL would take {?name} in a message for a slot, and a backslash for an escape.
-        wording = printable(message).replace("{", "(").replace("}", ")").replace("\\", "\u2216")
-        select = query.replace("\\", "\\\\").replace('""', '"\\"')
-        return (
-            f"<{MINTED}shape:{name}> a sh:NodeShape ;\n    {target} ;\n    sh:sparql [\n"
-            f'        sh:message {quoted(wording)} ;\n        sh:select """\n{select}"""\n    ] .\n'
-        )
+        return _shape(self.conditions, duty.key, _EVENTS, message, _filtered(self.matching(permission), negated(met)))
 
     def _other(self) -> ConditionWriter:
         """For another event of the same query."""
@@ -97,7 +146,7 @@ class _Writer:
     def matching(self, rule: Rule, writer: ConditionWriter | None = None) -> str:
         writer = writer or self.conditions
         if not rule.counted:
-            return PatternWriter(rule, writer, plain=True).pattern(with_time=True)
+            return self._pattern(rule, writer)
         tests = (self._counted(atom, writer) for atom in atomic_rules(rule))
         return f"{writer.event} oval:time {writer.variable('time')} .\nFILTER {filter_test(any_of(tests))}"
 
@@ -106,11 +155,11 @@ class _Writer:
         for start, end, test in patterns.count_ranges():
             from_start = start == 1 or negated(self._among_first(atom, writer, start - 1))
             ranges.append(all_of([test, from_start, end is None or self._among_first(atom, writer, end - 1)]))
-        return _exists(patterns.pattern(with_time=True), any_of(ranges))
+        return _exists(self._pattern(atom, writer), any_of(ranges))
 
     def _among_first(self, atom: Rule, writer: ConditionWriter, limit: int) -> str:
         other = self._other()
-        pattern = PatternWriter(atom, other, plain=True).pattern(with_time=True)
+        pattern = self._pattern(atom, other)
         slots = {"candidate": other.event, "time": other.variable("time"), "event": writer.event}
         return fill("shacl/counted", pattern=pattern, limit=str(limit), **slots)
 

@@ -1,0 +1,1 @@
+"""What is kept for each key: meters for counts and totals, and standings for duties. Internal."""
