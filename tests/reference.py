@@ -576,7 +576,7 @@ def serving(case, duty):
 
 
 def judge_in_detail(case):
-    """How often there is each violation, as (kind, event, rule); and when each debt, (kind, rule, key), is due."""
+    """How often there is each violation, (kind, event, rule), and when each debt, (kind, rule, key), is due."""
     options, violations, owed, excused = case.options, set(), {}, set()
     events = [in_its_policy(case, event) for event in case.events]
     newest = max((instant(event.time) for event in events), default=None)

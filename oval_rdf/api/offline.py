@@ -15,6 +15,7 @@ from oval_rdf.model.errors import InputError, OvalError
 from oval_rdf.read.events.logs import Log
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.run.audit import Progress, judge_in_store
+from oval_rdf.run.shares import whole_judgement
 
 
 def evaluate(policy: Inputs, events: Events | Endpoint, **options: Unpack[Options]) -> Result:
@@ -34,8 +35,7 @@ def audit(compiled: Compiled, events: object, progress: Progress | None = None) 
         reading = compiled.options.reading
         log = log_of(events, program.vocabulary, reading) if judged is None else Log([judged], reading)
         with compiled.merged(log, None, progress) as merger:
-            empty = state_of(program.rules, Judgement(program.listed))
-            judged = merger.judgement(merger.overflow.events(), empty), merger.total.caveats
+            judged = whole_judgement(merger, compiled.options.workers.jobs), merger.total.caveats
     judgement, caveats = judged
     for caveat in caveats:
         # A stream may get the rest later.

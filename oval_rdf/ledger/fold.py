@@ -7,6 +7,7 @@ from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.ledger.state import State
 from oval_rdf.ledger.tallies import Subject, events_in
 from oval_rdf.ledger.usage.duties import Duties
+from oval_rdf.ledger.usage.keys import Keys
 from oval_rdf.ledger.usage.meters import meter
 from oval_rdf.ledger.usage.state import Draft, UsageState
 from oval_rdf.model.matches import MatchedEvent, Matches
@@ -37,14 +38,13 @@ class Fold:
         judge = Judge(rules, matches, judgement)
         if not (self._draft and events):
             return judge, judge.judge_matches(counted_before)
-        metering = meter(rules, self._draft, events, matches, is_trial=judgement.claimed is not None)
+        keys = Keys(events)
+        metering = meter(rules, self._draft, keys, matches, is_trial=judgement.claimed is not None)
         judge.readings = metering.readings
         uses = judge.judge_matches(counted_before, metering.matching)
         if judgement.claimed is not None:
             judgement.readings = metering.readings
-        duties = Duties(rules, self._draft, judgement)
-        duties.take(events, judge.performances, judge.causes)
-        duties.advance(events[-1].record.time)
+        Duties(rules, self._draft, keys, judgement).take(judge.performances, judge.causes)
         return judge, uses
 
     def finished(self) -> UsageState | None:

@@ -10,7 +10,8 @@ from rpds import HashTrieMap
 from oval_rdf.ledger.debts import Debt, debts_under
 from oval_rdf.ledger.judgement import Judgement, Violation
 from oval_rdf.ledger.tallies import Subject, joined
-from oval_rdf.ledger.usage.duties import Duties, opening
+from oval_rdf.ledger.usage.claims import Claims
+from oval_rdf.ledger.usage.duties import opening
 from oval_rdf.ledger.usage.state import Draft, UsageState
 from oval_rdf.model.event import Supplied
 from oval_rdf.model.matches import Tally
@@ -52,7 +53,7 @@ def advanced(rules: Rules, state: State, clock: int) -> State:
     if state.usage.next_alarm > clock:
         return state
     judgement, draft = Judgement(state.listed), Draft(state.usage)
-    Duties(rules, draft, judgement).advance(clock)
+    Claims(rules, draft, judgement).advance(clock)
     judgement.usage = draft.finished()
     return _with(rules, state, judgement, state.events)
 

@@ -8,7 +8,7 @@ from oval_rdf.ledger.debts import Debt, debts_of_standings
 from oval_rdf.ledger.judgement import Judgement, Violation
 from oval_rdf.ledger.state import State, extended, owing_among
 from oval_rdf.ledger.tallies import Subject, Tallies
-from oval_rdf.ledger.usage.duties import claim_on
+from oval_rdf.ledger.usage.claims import claim_on
 from oval_rdf.ledger.usage.timers import Bucket
 from oval_rdf.ledger.verdict import Verdict
 from oval_rdf.model.matches import MatchedEvent

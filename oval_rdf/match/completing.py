@@ -28,7 +28,7 @@ def completed(rules: Rules, given: Iterable[Record]) -> Columns:
         derived[name] = _converted_column(name, constraint, events.by_aspect.get(constraint.left, []))
     completer = _Completer(rules, events, derived)
     stated = {aspect: column for aspect, column in events.by_aspect.items() if not is_derived(aspect)}
-    whole = Columns(events.times, stated | derived | completer.filled_columns(), completer.record)
+    whole = Columns(events.times, stated | derived | completer.filled_columns(), completer.record, events.namer)
     whole.is_complete = True
     return whole
 

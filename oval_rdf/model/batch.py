@@ -3,28 +3,38 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import Feature, Record, counting_order
 from oval_rdf.model.policy import SCOPES
+from oval_rdf.model.terms import POLICY
 
 # Each value, with the positions of the events that have it. A value is an IRI or, under a left operand, a Feature.
 Column = list[tuple[Any, list[int]]]
+
+
+# The IRIs and the places of the events at some positions.
+Namer = Callable[[list[int]], tuple[list[str], list[str]]]
+_WORTH_COLUMNS = 8  # one event in so many
 
 
 class Columns:
     """Events in order of time, kept by value, so that work is done once for a value and not for each event.
 
     `by_aspect` has a column for the action, the party, the asset and each left operand. Since a Record is dear to make,
-    `read` is called only for the events that someone asks for.
+    `read` is called only for the events that someone asks for. With `name`, many are put together from the columns.
     """
 
-    def __init__(self, times: list[int], by_aspect: dict[str, Column], read: Callable[[int], Record]) -> None:
+    def __init__(
+        self, times: list[int], by_aspect: dict[str, Column], read: Callable[[int], Record], name: Namer | None = None
+    ) -> None:
         self.times = sorted(times)
         self.by_aspect = by_aspect
         self._read = read
+        self._name = name
         self.having: dict[str, int] = {}  # for whoever has worked it out: by aspect, the events with any value, as bits
         self.is_complete = False  # whether it has what is derived for the policy at hand
         self._records: dict[int, Record] = {}
@@ -47,6 +57,43 @@ class Columns:
 
     def __iter__(self) -> Iterator[Record]:
         return map(self.__getitem__, range(len(self.times)))
+
+    @property
+    def namer(self) -> Namer | None:
+        name, origins = self._name, self._origins
+        return name and (lambda positions: name([origins[at] for at in positions]))
+
+    def records(self, positions: list[int]) -> list[Record]:
+        if not (name := self.namer) or len(positions) * _WORTH_COLUMNS < len(self):
+            return list(map(self.__getitem__, positions))
+        terms: dict[str, list[Any]] = {scope: [None] * len(self) for scope in SCOPES}
+        features: list[tuple[Feature, ...]] = [()] * len(self)
+        policies = [""] * len(self)
+        for aspect, column in self.by_aspect.items():
+            for value, found in column:
+                if aspect in terms:
+                    _put(terms[aspect], value, found)
+                    continue
+                alone = (value,)
+                for at in found:
+                    features[at] += alone
+                if aspect == POLICY and self.is_complete:
+                    _put(policies, value.value.lexical, found)
+        times, *parts, under = (
+            map(each.__getitem__, positions) for each in (self.times, *terms.values(), features, policies)
+        )
+        iris, places = name(positions)
+        return records_from((times, iris, *parts, places, under))
+
+
+def _put(values: list[Any], value: object, positions: list[int]) -> None:
+    for at in positions:
+        values[at] = value
+
+
+def records_from(fields: Iterable[Iterable[Any]]) -> list[Record]:
+    """From a column for each field. This is three times as fast as calling the class."""
+    return list(map(partial(tuple.__new__, Record), zip(*fields, strict=True)))
 
 
 def columns_of(events: Iterable[Record]) -> Columns:

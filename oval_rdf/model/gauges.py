@@ -1,6 +1,6 @@
 """What a metered rule's counts, totals and times say of one candidate. Its query has tested everything else."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -8,8 +8,9 @@ from math import ceil, floor
 from typing import NamedTuple
 
 from oval_rdf.model.clock import periods_among
-from oval_rdf.model.columns import Selected, amount_of, stated_of
+from oval_rdf.model.columns import Given, Selected, amount_of, stated_of
 from oval_rdf.model.counts import meets
+from oval_rdf.model.event import Record
 from oval_rdf.model.policy import Condition, Constraint, Logical, Rule, conjuncts, is_measured
 from oval_rdf.model.units import DIGITS, INCOMPARABLE, in_unit
 from oval_rdf.model.values import Value
@@ -50,6 +51,11 @@ def scaled(amount: Decimal | Fraction, *, is_duration: bool = False) -> Amount:
     return exact.numerator if exact.denominator == 1 else exact
 
 
+def with_amounts(totals: Sequence[Amount], amounts: Sequence[Amount], sign: int) -> list[Amount]:
+    """With one candidate's added or taken away. One that it lacks changes nothing."""
+    return [total + sign * amount if amount > 0 else total for total, amount in zip(totals, amounts, strict=True)]
+
+
 @lru_cache(maxsize=2**16)
 def own_amount(column: Selected, *values: Value) -> Amount:
     """Several values add up."""
@@ -80,7 +86,7 @@ class Gauge:
         measures = [leaf.measure for leaf in rule.leaves if leaf.measure]
         self.needs_first = any(each.kind == "elapsed" and each.since is None for each in measures)
         self._is_lenient = self.fails_closed and rule.role == "prohibition"
-        self._tests: dict[int, list[_Test]] = {}
+        self._tests: dict[int, _Test] = {}
 
     def conditions(self, atom: int) -> list[Condition]:
         """The measured ones of an atomic rule."""
@@ -91,14 +97,23 @@ class Gauge:
         """Those that must each hold for a match."""
         return [Measured(leaf, self) for each in self.conditions(atom) for leaf in conjuncts(each) if leaf.measure]
 
-    def matches(self, atom: int, reading: Reading) -> bool:
+    def matcher(self, atom: int) -> Callable[[Reading], bool]:
         if atom not in self._tests:
-            self._tests[atom] = list(map(self.test_of, self.conditions(atom)))
-        for test in self._tests[atom]:
-            truth = test.truth(reading)
-            if not truth and not (truth is None and self._is_lenient):
-                return False
-        return True
+            tests = list(map(self.test_of, self.conditions(atom)))
+            self._tests[atom] = tests[0] if len(tests) == 1 else _Logic("and", tests)
+        truth = self._tests[atom].truth
+        return (
+            (lambda reading: truth(reading) is not False)
+            if self._is_lenient
+            else lambda reading: truth(reading) is True
+        )
+
+    def own_values(self, record: Record, given: Given | None) -> tuple[list[Amount], list[Sequence[Value]]]:
+        """A candidate's `Reading.amounts` and `Reading.stated`."""
+        if given is None:
+            amounts = [own_amount(each, *each.values_in(record)) for each in self.amounts]
+            return amounts, [each.values_in(record) for each in self.stated]
+        return [own_amount(each, *given[each]) for each in self.amounts], [given[each] for each in self.stated]
 
     def test_of(self, condition: Condition) -> "_Test":
         if not is_measured(condition):
@@ -174,7 +189,9 @@ class _Logic(NamedTuple):
 
     def truth(self, reading: Reading) -> bool | None:
         truths = [each.truth(reading) for each in self.operands]
-        wanted = {"or": range(1, len(truths) + 1), "xone": range(1, 2)}.get(self.operator, [len(truths)])
+        if self.operator not in ("or", "xone"):
+            return False if False in truths else None if None in truths else True
+        wanted = range(1, len(truths) + 1 if self.operator == "or" else 2)
         sure = truths.count(True)
         outcomes = {held in wanted for held in range(sure, sure + truths.count(None) + 1)}
         return outcomes.pop() if len(outcomes) == 1 else None

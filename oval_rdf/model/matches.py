@@ -3,10 +3,10 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from functools import reduce
-from itertools import islice
+from functools import partial, reduce
+from itertools import compress, count, islice
 from operator import attrgetter, or_
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from oval_rdf.model.batch import Columns
 from oval_rdf.model.columns import Given
@@ -15,6 +15,8 @@ from oval_rdf.model.event import Record, counting_order
 Events = TypeVar("Events")
 _Thing = TypeVar("_Thing")
 _ONE = ord("1")
+_AS_TRUTHS = bytes.maketrans(b"01", b"\0\1")
+_DENSE = 10  # with one event in so many, looking at every position is quicker than searching
 
 
 class Match(NamedTuple):
@@ -30,6 +32,11 @@ class MatchedEvent(NamedTuple):
     record: Record
     matches: tuple[Match, ...]
     given: Mapping[int, Given] | None = None  # by rule, where an edited query says what the keys and amounts are
+
+
+def matched_from(*fields: Iterable[Any]) -> list[MatchedEvent]:
+    """As `records_from`."""
+    return list(map(partial(tuple.__new__, MatchedEvent), zip(*fields, strict=True)))
 
 
 matched_order: Callable[[MatchedEvent], tuple[int, str]] = attrgetter("record.time", "record.id")
@@ -87,7 +94,13 @@ def bits_of(positions: Collection[int], size: int) -> int:
 
 
 def positions_of(events: int) -> Iterator[int]:
-    digits = bin(events)[::-1]
+    digits = bin(events)[:1:-1]
+    if len(digits) < _DENSE * events.bit_count():
+        return compress(count(), digits.encode().translate(_AS_TRUTHS))
+    return _found_in(digits)
+
+
+def _found_in(digits: str) -> Iterator[int]:
     position = digits.find("1")
     while position >= 0:
         yield position
@@ -149,12 +162,21 @@ class Matches:
     def one_by_one(self, events: int | None = None) -> list[MatchedEvent]:
         """In counting order."""
         chosen = self.everything if events is None else events
-        matches: dict[int, list[Match]] = {position: [] for position in positions_of(chosen)}
+        positions = list(positions_of(chosen))
+        # Events that match alike share one tuple, which makes them quick to pack.
+        kinds: list[tuple[Match, ...]] = [()]
+        kind_at = dict.fromkeys(positions, 0)
         for match, bits in sorted(self.found.items()):
+            grown: dict[int, int] = {}
             for position in positions_of(bits & chosen):
-                matches[position].append(match)
-        found = (MatchedEvent(self.records[at], tuple(each), self.given.get(at)) for at, each in matches.items())
-        return sorted(found, key=matched_order)
+                if (kind := kind_at[position]) not in grown:
+                    grown[kind] = len(kinds)
+                    kinds.append((*kinds[kind], match))
+                kind_at[position] = grown[kind]
+        held = self.records
+        records = held.records(positions) if isinstance(held, Columns) else [held[at] for at in positions]
+        found = matched_from(records, map(kinds.__getitem__, kind_at.values()), map(self.given.get, positions))
+        return found if len(set(self.times)) == len(self.times) else sorted(found, key=matched_order)
 
     def union(self, sets: Iterable[int]) -> int:
         return reduce(or_, sets, 0)

@@ -8,8 +8,8 @@ from itertools import islice
 from oval_rdf.ledger.fold import Fold
 from oval_rdf.ledger.judge import Judge
 from oval_rdf.ledger.judgement import Judgement
-from oval_rdf.ledger.state import State
-from oval_rdf.ledger.tallies import Subject, add, events_in, joined
+from oval_rdf.ledger.tallies import Subject, Tallies, add, events_in, joined
+from oval_rdf.ledger.usage.state import UsageState
 from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import gathered
 from oval_rdf.model.event import counting_order
@@ -66,24 +66,27 @@ class Merger:
         undecided, subjects = list(pages_of(self.overflow.events())), b"".join(self.overflow.subjects())
         return replace(self.total, undecided=undecided, subjects=subjects, early_uses=list(self.overflow.early_uses()))
 
-    def judgement(self, undecided: Iterable[MatchedEvent], earlier: State) -> Judgement:
+    def judgement(self, undecided: Iterable[MatchedEvent], earlier: Tallies, usage: UsageState) -> Judgement:
         """Judges the undecided events, which come in counting order, and then every early use. It can be done once."""
-        rules, fold = self.program.rules, Fold(self.program.rules, earlier.usage)
+        self.total.judgement.usage = self.fold(undecided, earlier, usage)
+        for pickled in self.overflow.early_uses():
+            early: Matches = pickle.loads(pickled)
+            by_permission = {match.rule: found for match, found in early.found.items()}
+            Judge(self.program.rules, early, self.total.judgement).judge_uses(by_permission, earlier)
+        return self.total.judgement
+
+    def fold(self, undecided: Iterable[MatchedEvent], earlier: Tallies, usage: UsageState) -> UsageState | None:
+        rules, fold = self.program.rules, Fold(self.program.rules, usage)
         in_order: dict[Subject, Tally] = {}
         for some in _whole_instants(undecided, self.program.tuning.chunk_events):
             result = ChunkResult(Judgement(self.program.listed))
-            judge, uses = fold.take(some, result.judgement, lambda each: events_in(each, earlier.tallies, in_order))
+            judge, uses = fold.take(some, result.judgement, lambda each: events_in(each, earlier, in_order))
             assert isinstance(judge.sets, Matches)
             keep_early_uses(rules, judge.sets, uses, self.hints(), result)
             for subject, tally in result.judgement.tallies.items():
                 add(in_order, subject, tally)
             self.add(result)
-        for pickled in self.overflow.early_uses():
-            early: Matches = pickle.loads(pickled)
-            by_permission = {match.rule: found for match, found in early.found.items()}
-            Judge(rules, early, self.total.judgement).judge_uses(by_permission, earlier.tallies)
-        self.total.judgement.usage = fold.finished()
-        return self.total.judgement
+        return fold.finished()
 
 
 def _whole_instants(events: Iterable[MatchedEvent], size: int) -> Iterator[list[MatchedEvent]]:

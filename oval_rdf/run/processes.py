@@ -7,14 +7,13 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, nullcontext
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from oval_rdf.match.program import Program
 from oval_rdf.model.errors import OvalError
 from oval_rdf.read.events.logs import Chunk
 from oval_rdf.run.chunks import ChunkResult, Hints, Window, judge_chunk
@@ -22,13 +21,15 @@ from oval_rdf.run.merger import Merger
 
 # Fewer chunks are done before workers would have started.
 _CHUNKS_WORTH_A_POOL = 3
-_worker_program: Program
+_DIED = "a worker process died, perhaps for lack of memory; try --jobs 1"
+_Result = TypeVar("_Result")
+_shared: Any  # in a worker: the program, or its work
 
 
 def judge_chunks(chunks: Iterator[Chunk], window: Window | None, merger: Merger, jobs: int | None) -> Iterator[int]:
     """Adds each result to the merger, which gives hints for the next chunks. Yields how many events it has by then."""
     first = list(islice(chunks, _CHUNKS_WORTH_A_POOL))
-    workers = 1 if len(first) < _CHUNKS_WORTH_A_POOL else jobs or _usable_cores()
+    workers = 1 if len(first) < _CHUNKS_WORTH_A_POOL else jobs or usable_cores()
     every = chain((first.pop(0) for _ in range(len(first))), chunks)  # so that each is freed once it is judged
     here = (judge_chunk(merger.program, chunk, window, merger.hints()) for chunk in every)
     for result in here if workers == 1 else _in_pool(every, window, merger, workers):
@@ -36,7 +37,7 @@ def judge_chunks(chunks: Iterator[Chunk], window: Window | None, merger: Merger,
         yield merger.events
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     import multiprocessing
 
     from loky import cpu_count
@@ -59,17 +60,45 @@ def _in_pool(chunks: Iterator[Chunk], window: Window | None, merger: Merger, wor
         while running:
             yield running.popleft().result()
     except BrokenExecutor:
-        raise OvalError("a worker process died, perhaps for lack of memory; try --jobs 1") from None
+        raise OvalError(_DIED) from None
     finally:
         pool.shutdown()
 
 
-def _new_pool(program: Program, workers: int) -> Any:
+def may_fork() -> bool:
     """Forked workers are ready at once, but only a process without threads may fork."""
+    if sys.platform != "linux" or threading.active_count() > 1:
+        return False
+    # Only the system knows of the threads of libraries. It also lists for a moment those that have just ended.
+    for _ in range(5):
+        if len(list(Path("/proc/self/task").glob("*"))) == 1:
+            return True
+        time.sleep(0.005)
+    return False
+
+
+def forked_map(work: Callable[[int], _Result], workers: int) -> list[_Result]:
+    """Each worker does the work for its number. It has all that this process has, so nothing is sent to it."""
+    pool = _new_pool(work, workers)
+    try:
+        with _interrupts_held():
+            running = [pool.submit(_work_on_share, number) for number in range(workers)]
+        return [each.result() for each in running]
+    except BrokenExecutor:
+        raise OvalError(_DIED) from None
+    except KeyboardInterrupt:
+        for process in pool._processes.values():
+            process.terminate()
+        raise
+    finally:
+        pool.shutdown()
+
+
+def _new_pool(shared: object, workers: int) -> Any:
     import multiprocessing
 
-    start = {"initializer": _start_worker, "initargs": (program, os.getpid())}
-    if sys.platform == "linux" and len(list(Path("/proc/self/task").glob("*"))) == 1:
+    start = {"initializer": _start_worker, "initargs": (shared, os.getpid())}
+    if may_fork():
         from concurrent.futures import ProcessPoolExecutor
 
         return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), **start)  # type: ignore[call-overload]
@@ -100,9 +129,9 @@ def _interrupts_held() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
-def _start_worker(program: Program, parent: int) -> None:
-    global _worker_program
-    _worker_program = program
+def _start_worker(shared: object, parent: int) -> None:
+    global _shared
+    _shared = shared
     follow_parent(parent)
     collect_seldom()
 
@@ -126,4 +155,8 @@ def _end_with(parent: int) -> None:
 
 
 def _work(chunk: Chunk, window: Window | None, hints: Hints) -> ChunkResult:
-    return judge_chunk(_worker_program, chunk, window, hints)
+    return judge_chunk(_shared, chunk, window, hints)
+
+
+def _work_on_share(number: int) -> Any:
+    return _shared(number)

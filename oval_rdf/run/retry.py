@@ -6,7 +6,7 @@ from datetime import time, timedelta
 from oval_rdf.ledger.trial import Decision
 from oval_rdf.ledger.usage.state import Meter
 from oval_rdf.model.clock import TIME_OF_DAY, clock_of, instant_on, local_time, period_end
-from oval_rdf.model.gauges import Gauge, Reading
+from oval_rdf.model.gauges import Gauge, Reading, with_amounts
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.times import DAY, LAST_MICROSECOND
 
@@ -27,7 +27,7 @@ def retry_time(rules: Rules, denial: Decision, is_permitted_at: Callable[[int], 
 
 
 def _stands_in_the_way(gauge: Gauge, atom: int, reading: Reading) -> bool:
-    return not gauge.rule.is_duty and gauge.matches(atom, reading) == (gauge.rule.role == "prohibition")
+    return not gauge.rule.is_duty and gauge.matcher(atom)(reading) == (gauge.rule.role == "prohibition")
 
 
 def _room(gauge: Gauge, atom: int, reading: Reading, meter: Meter | None) -> float:
@@ -36,7 +36,7 @@ def _room(gauge: Gauge, atom: int, reading: Reading, meter: Meter | None) -> flo
     if window and meter:
         start = window.before(reading.time)
         for happened, amounts in (each for each in meter.recent or () if each[0] > start):
-            totals = [total - max(amount, 0) for total, amount in zip(reading.totals, amounts, strict=True)]
+            totals = with_amounts(reading.totals, amounts, -1)
             reading = reading._replace(candidates=reading.candidates - 1, totals=totals)
             if not _stands_in_the_way(gauge, atom, reading):
                 return min(window.outlasts(happened), end)

@@ -74,7 +74,9 @@ class Stream:
             history, staying = self.history, list[MatchedEvent]()
             closing = older_than(history.window, start)
             older = merge(closing, _split_off(fresh, start, staying), key=matched_order)
-            closed = extended(history.rules, history.closed, merger.judgement(older, history.closed))
+            closed = extended(
+                history.rules, history.closed, merger.judgement(older, history.closed.tallies, history.closed.usage)
+            )
             self.reopen(closed, history.window[len(closing) :] + staying, start)
         else:
             self.take(sorted(fresh, key=matched_order), start)

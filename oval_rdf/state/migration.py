@@ -6,7 +6,8 @@ from math import inf
 from oval_rdf.ledger.debts import debts_under
 from oval_rdf.ledger.judgement import Judgement
 from oval_rdf.ledger.tallies import Subject
-from oval_rdf.ledger.usage.duties import claim_on, opening
+from oval_rdf.ledger.usage.claims import claim_on
+from oval_rdf.ledger.usage.duties import opening
 from oval_rdf.ledger.usage.state import Meter, Standing, UsageState, usage_state
 from oval_rdf.ledger.usage.timers import Bucket
 from oval_rdf.model.rules import Rules
@@ -15,8 +16,6 @@ from oval_rdf.model.rules import Rules
 def usage_from_tallies(rules: Rules, closed: Judgement) -> UsageState:
     """Tallies know no keys. So what was counted, done or owed goes to the events that lack every key."""
     standings = {bucket: each.copy() for bucket, each in opening(rules).standings.items()}
-    for standing in standings.values():
-        standing.alarm = inf
     for (topic, number, atom), tally in closed.tallies.items():
         rule = rules[number]
         if topic == "match" and rule.is_duty and rules.top[number] in rules.claiming and atom in rules.atoms(number):

@@ -1,18 +1,20 @@
 """Counts, totals and elapsed time, for each key and within windows: which candidates match."""
 
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import repeat
 from math import inf
 from typing import NamedTuple
 
+from oval_rdf.ledger.usage.keys import Keys
 from oval_rdf.ledger.usage.state import Draft, Meter
 from oval_rdf.ledger.usage.timers import Bucket
 from oval_rdf.model.clock import period_end
-from oval_rdf.model.columns import key_of
-from oval_rdf.model.gauges import Gauge, Reading, own_amount
-from oval_rdf.model.matches import MatchedEvent, Matches, bits_of, positions_of
+from oval_rdf.model.gauges import Amount, Reading, with_amounts
+from oval_rdf.model.matches import Matches, bits_of, positions_of
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.times import DAY
+from oval_rdf.model.values import Value
 
 
 class Metering(NamedTuple):
@@ -21,60 +23,57 @@ class Metering(NamedTuple):
     readings: dict[str, list[tuple[Bucket, Reading]]]
 
 
-def meter(rules: Rules, draft: Draft, events: Sequence[MatchedEvent], matches: Matches, *, is_trial: bool) -> Metering:
+def meter(rules: Rules, draft: Draft, keys: Keys, matches: Matches, *, is_trial: bool) -> Metering:
     candidates: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
     for match, found in matches.found.items():
         if match.rule in rules.gauges:
-            candidates[match.rule, match.atom] += [(position, match.ranges) for position in positions_of(found)]
+            candidates[match.rule, match.atom] += zip(positions_of(found), repeat(match.ranges))
     metering = Metering({}, defaultdict(list))
     for (number, atom), its_candidates in sorted(candidates.items()):
         gauge, matching = rules.gauges[number], []
-        prohibits, forgets_periods = gauge.rule.role == "prohibition", number not in rules.edited
-        for position, sides in sorted(its_candidates):
-            event = events[position]
-            bucket, reading = _take(draft, gauge, number, atom, event, sides, forgets_periods)
-            if is_match := gauge.matches(atom, reading):
+        prohibits, is_match = gauge.rule.role == "prohibition", gauge.matcher(atom)
+        for position, bucket, reading in _readings(rules, draft, keys, (number, atom), sorted(its_candidates)):
+            if matches_it := is_match(reading):
                 matching.append(position)
-            if is_match == prohibits or is_trial:
-                metering.readings[event.record.id].append((bucket, reading))
-        metering.matching[number, atom] = bits_of(matching, len(events))
+            if matches_it == prohibits or is_trial:
+                metering.readings[keys.events[position].record.id].append((bucket, reading))
+        metering.matching[number, atom] = bits_of(matching, len(keys.events))
     return metering
 
 
-def _take(
-    draft: Draft, gauge: Gauge, number: int, atom: int, event: MatchedEvent, sides: int, forgets_periods: bool
-) -> tuple[Bucket, Reading]:
-    record, usage = event.record, gauge.rule.usage
-    time, given = record.time, event.given.get(number) if event.given else None
-    bucket = (number, atom, key_of(usage.keys, record, given))
-    meter = draft.meters.own.get(bucket) or draft.meters.changing(bucket)
-    if meter is None:
-        meter = Meter(time, 0, [0] * len(gauge.amounts), deque() if usage.window else None)
-        draft.meters.own[bucket] = meter
-    amounts = [own_amount(each, *(each.values_in(record) if given is None else given[each])) for each in gauge.amounts]
-    meter.candidates += 1
-    meter.totals = [total + amount if amount > 0 else total for total, amount in zip(meter.totals, amounts)]  # noqa: B905
-    meter.forget_at = period_end(gauge.periods, time) if gauge.periods and forgets_periods else inf
-    candidates, totals = meter.candidates, meter.totals
-    if (window := usage.window) and meter.recent is not None:
-        # A month before 31 March is earlier than a month before the evening of 30 March, so a day more is kept.
-        spare = DAY if window.months else 0
-        meter.recent.append((time, amounts))
-        _drop_until(meter, window.before(time) - spare)
-        candidates, totals = meter.at(window, time) if spare else (meter.candidates, meter.totals)
-        if not gauge.needs_first:
-            meter.forget_at = min(meter.forget_at, window.after(time) + 4 * spare)
-    if meter.forget_at < meter.alarm:
-        draft.set_alarm(meter, bucket, meter.forget_at)
-    stated = [each.values_in(record) if given is None else given[each] for each in gauge.stated] if gauge.stated else ()
-    return bucket, Reading(time, meter.first, candidates, totals, amounts, stated, sides)
-
-
-def _drop_until(meter: Meter, instant: int) -> None:
-    while meter.recent and meter.recent[0][0] <= instant:
-        _, amounts = meter.recent.popleft()
-        meter.candidates -= 1
-        meter.totals = [total - amount if amount > 0 else total for total, amount in zip(meter.totals, amounts)]  # noqa: B905
+def _readings(
+    rules: Rules, draft: Draft, keys: Keys, atomic: tuple[int, int], candidates: list[tuple[int, int]]
+) -> Iterator[tuple[int, Bucket, Reading]]:
+    """Adds each candidate of an atomic rule to its meter. They come by position, with their `Reading.sides`."""
+    number, atom = atomic
+    gauge, is_edited, meters = rules.gauges[number], number in rules.edited, draft.meters
+    window, periods = gauge.rule.usage.window, () if is_edited else gauge.periods
+    key_at = keys.reader(gauge.rule.usage.keys, number, is_edited=is_edited)
+    # A month before 31 March is earlier than a month before the evening of 30 March, so days are kept to spare.
+    kept_for = window.length + (31 * window.months + 1) * DAY * bool(window.months) if window else inf
+    lifetime = inf if gauge.needs_first else kept_for
+    amounts: Sequence[Amount] = ()
+    stated: Sequence[Sequence[Value]] = ()
+    for position, sides in candidates:
+        record, _, by_rule = keys.events[position]
+        time, bucket = record.time, (number, atom, key_at(position))
+        if not (meter := meters.own.get(bucket) or meters.changing(bucket)):
+            meter = meters.own[bucket] = Meter(time, 0, [0] * len(gauge.amounts), deque() if window else None)
+        meter.candidates += 1
+        if gauge.amounts or gauge.stated:
+            amounts, stated = gauge.own_values(record, by_rule.get(number) if by_rule else None)
+            meter.totals = with_amounts(meter.totals, amounts, 1)
+        if (recent := meter.recent) is not None:
+            recent.append((time, amounts))
+            while recent[0][0] <= time - kept_for:
+                meter.candidates -= 1
+                if leaving := recent.popleft()[1]:
+                    meter.totals = with_amounts(meter.totals, leaving, -1)
+        meter.forget_at = min(time + lifetime, period_end(periods, time)) if periods else time + lifetime
+        if meter.forget_at < meter.alarm:
+            draft.set_alarm(meter, bucket, meter.forget_at)
+        used, totals = meter.at(window, time) if window and window.months else (meter.candidates, meter.totals)
+        yield position, bucket, Reading(time, meter.first, used, totals, amounts, stated, sides)
 
 
 def wake_meter(draft: Draft, bucket: Bucket, instant: float) -> None:

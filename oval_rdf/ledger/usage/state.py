@@ -1,16 +1,16 @@
 """The meters and standings of all keys. A `Draft` changes copies of them, so a state stays what it was."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from heapq import heappop, heappush
 from math import inf
 from typing import Generic, NamedTuple, Self, TypeVar
 
 from rpds import HashTrieMap, HashTrieSet
 
-from oval_rdf.ledger.usage.timers import Bucket, Heap, Timer, heap_of, merged
+from oval_rdf.ledger.usage.timers import Bucket, Heap, Timers
 from oval_rdf.model.event import Record
-from oval_rdf.model.gauges import Amount
+from oval_rdf.model.gauges import Amount, with_amounts
 from oval_rdf.model.spans import Span
 from oval_rdf.model.usage import Key
 
@@ -22,12 +22,12 @@ class Meter:
     first: int
     candidates: int
     totals: list[Amount]
-    recent: deque[tuple[int, list[Amount]]] | None = None  # each one's time and amounts
+    recent: deque[tuple[int, Sequence[Amount]]] | None = None  # each one's time and amounts
     forget_at: float = inf
     alarm: float = inf  # when its timer goes off
 
     def copy(self) -> Self:
-        return replace(self, totals=list(self.totals), recent=None if self.recent is None else self.recent.copy())
+        return replace(self, recent=None if self.recent is None else self.recent.copy())
 
     def at(self, window: Span | None, instant: int) -> tuple[int, list[Amount]]:
         """The count and the totals, without what has left the window by then."""
@@ -38,7 +38,7 @@ class Meter:
                 if time > start:
                     break
                 candidates -= 1
-                totals = [total - max(amount, 0) for total, amount in zip(totals, amounts, strict=True)]
+                totals = with_amounts(totals, amounts, -1)
         return candidates, totals
 
 
@@ -89,10 +89,12 @@ class Overlay(Generic[_Kept]):
         self._base: HashTrieMap[Bucket, _Kept] = base
         self.own: dict[Bucket, _Kept] = {}
         self.removed: set[Bucket] = set()
+        self._has_base = len(base) > 0
 
     def seen(self, bucket: Bucket) -> _Kept | None:
         """Only to be read."""
-        return self.own.get(bucket) or (self._base.get(bucket) if self._base and bucket not in self.removed else None)
+        kept = self.own.get(bucket)
+        return self._base.get(bucket) if kept is None and self._has_base and bucket not in self.removed else kept
 
     def changing(self, bucket: Bucket) -> _Kept | None:
         if bucket not in self.own and (kept := self.seen(bucket)):
@@ -100,8 +102,8 @@ class Overlay(Generic[_Kept]):
         return self.own.get(bucket)
 
     def remove(self, bucket: Bucket) -> None:
-        del self.own[bucket]
-        if self._base and bucket in self._base:
+        self.own.pop(bucket, None)
+        if self._has_base and bucket in self._base:
             self.removed.add(bucket)
 
     def applied(self) -> "HashTrieMap[Bucket, _Kept]":
@@ -116,29 +118,13 @@ class Draft:
         self._base = base
         self.meters = Overlay(base.meters)
         self.standings = Overlay(base.standings)
-        self._old_timers = base.timers
-        self._new_timers: list[Timer] = []
-        self.next_alarm = base.next_alarm
+        self.timers = Timers(base.timers)
 
     def set_alarm(self, kept: Meter | Standing, bucket: Bucket, instant: float) -> None:
         """Unless it goes off sooner anyway."""
         if instant < kept.alarm:
             kept.alarm = instant
-            heappush(self._new_timers, (instant, isinstance(kept, Standing), bucket))
-            if instant < self.next_alarm:
-                self.next_alarm = instant
-
-    def pop_timer(self) -> Timer:
-        old, new = self._old_timers, self._new_timers
-        if old and not (new and new[0] < old.first):
-            timer, old = old.first, merged(old.left, old.right)
-            self._old_timers = old
-        else:
-            timer = heappop(new)
-        self.next_alarm = new[0][0] if new else inf
-        if old and old.first[0] < self.next_alarm:
-            self.next_alarm = old.first[0]
-        return timer
+            self.timers.add((instant, isinstance(kept, Standing), bucket))
 
     def finished(self) -> UsageState:
         """The draft is not used after this."""
@@ -147,8 +133,7 @@ class Draft:
             owing = owing.discard(bucket)
         for bucket, standing in self.standings.own.items():
             owing = owing.insert(bucket) if standing.claims else owing.discard(bucket)
-        timers = merged(self._old_timers, heap_of(self._new_timers))
-        return UsageState(self.meters.applied(), self.standings.applied(), owing, timers)
+        return UsageState(self.meters.applied(), self.standings.applied(), owing, self.timers.as_heap())
 
 
 def next_alarm_of(standing: Standing) -> float:
@@ -156,11 +141,13 @@ def next_alarm_of(standing: Standing) -> float:
 
 
 def usage_state(meters: dict[Bucket, Meter], standings: dict[Bucket, Standing]) -> UsageState:
-    """From what was saved."""
+    """From what was saved, or judged elsewhere."""
     draft = Draft(UsageState())
     draft.meters.own, draft.standings.own = meters, standings
     for bucket, meter in meters.items():
+        meter.alarm = inf
         draft.set_alarm(meter, bucket, meter.forget_at)
     for bucket, standing in standings.items():
+        standing.alarm = inf
         draft.set_alarm(standing, bucket, next_alarm_of(standing))
     return draft.finished()

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, repeat
+from operator import itemgetter
 from typing import Any
 
 from oval_rdf.model.batch import Batch, Column, Columns
@@ -86,20 +87,28 @@ class RowReader:
                     by_aspect[aspect] += [(value, found) for value in meanings[at][cell]]
         if self._faults:
             raise InputError(f"{layout.name} line {min(self._faults)}: {self._faults[min(self._faults)]}")
-        by_header = sorted(range(len(layout.headers)), key=lambda at: fold(layout.headers[at]))
+        width = len(layout.headers)
+        by_header = itemgetter(*sorted(range(width), key=lambda at: fold(layout.headers[at])))
         term_at = [self._where[scope][0] if self._where[scope] else None for scope in SCOPES]
         feature_at = [at for at in meanings if at not in term_at]
 
+        def names(indexes: list[int]) -> tuple[list[str], list[str]]:
+            numbers, filling = [lines[index] for index in indexes], [""] * width
+            contents = ("\x1f".join(by_header(self._split(rows[line]) + filling)) for line in numbers)
+            return list(map(row_id, contents, repeat(label), numbers)), [
+                f"{layout.name} line {line}" for line in numbers
+            ]
+
         def record(index: int) -> Record:
-            row = self._split(rows[line := lines[index]]) + [""] * len(by_header)
+            row = self._split(rows[lines[index]]) + [""] * width
             action, party, asset = [None if at is None else next(iter(meanings[at][row[at]]), None) for at in term_at]
             zoned = self._with_zones(row)
             features = tuple(chain.from_iterable([meanings[at][zoned[at]] for at in feature_at]))
-            name = row_id("\x1f".join([row[at] for at in by_header]), label, line)
-            return Record(times[index], name, str(action), party, asset, features, f"{layout.name} line {line}")
+            (name,), (place,) = names([index])
+            return Record(times[index], name, str(action), party, asset, features, place)
 
         caveats = in_file(layout.name, dict.fromkeys(self._caveats))
-        return Batch(Columns(times, dict(by_aspect), record), caveats=caveats, file=layout.name)
+        return Batch(Columns(times, dict(by_aspect), record, names), caveats=caveats, file=layout.name)
 
     def _look_for_swallowed_rows(self, rows: Iterable[str | list[str]]) -> None:
         """Two stray quotation marks make the rows between them one cell, and leave the table well-formed."""

@@ -79,7 +79,12 @@ class Triples:
         is_complete = len(timed) == len(time_of) == len(actions) == len(subjects)
         if not is_complete or any(len(set(each)) < len(each) for each in (subjects, actions, parties, assets)):
             return None
-        return Columns(list(map(time_of.__getitem__, range(len(subjects)))), by_aspect, self._record)
+        times = list(map(time_of.__getitem__, range(len(subjects))))
+        # A blank node is named by all that it says.
+        return Columns(times, by_aspect, self._record, None if "_" in {each[0] for each in subjects} else self._names)
 
     def _record(self, subject: int) -> Record:
         return self._assembler.record(self.subjects[subject], self._parts_of(subject))
+
+    def _names(self, subjects: list[int]) -> tuple[list[str], list[str]]:
+        return [self.subjects[each] for each in subjects], [""] * len(subjects)
