@@ -9,7 +9,10 @@ from pathlib import Path
 
 import pytest
 
+import oval_rdf
 from tests.samples import ROOT
+
+RECIPES = (ROOT / "docs" / "recipes.md").read_text().split("\n## ")[1:]
 
 
 def blocks(page, language):
@@ -38,13 +41,34 @@ def test_the_readmes_other_examples_run(shell):
     assert shell(sys.executable, "-c", code).stdout.splitlines() == re.findall("  # (.*)", code)
 
 
-@pytest.mark.parametrize("page", ["policies", "profiles", "queries", "warnings"])
+@pytest.mark.parametrize("page", ["policies", "profiles", "queries", "usage", "warnings"])
 def test_a_pages_commands_print_what_their_comments_show(shell, page):
     (script,) = blocks(f"docs/{page}.md", "sh")
     printed = shell("sh", "-c", script).stdout.splitlines()
     expected = re.findall("^# (.*)", script, re.MULTILINE)
     assert [line for line in printed if not line.startswith("compiled/")] == expected
     assert len(set(expected)) > 1
+
+
+@pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe.partition("\n")[0])
+def test_a_recipe_gives_what_it_shows_and_no_warning(recipe, run, tmp_path, monkeypatch):
+    policy, log, console = re.findall(r"```\w+\n(.*?)```", recipe, re.DOTALL)
+    command, _, shown = console.partition("\n")
+    monkeypatch.chdir(tmp_path)
+    Path("policy.ttl").write_text(policy)
+    Path("log.csv").write_text(log, encoding="utf-8")
+    answer = run(*command.split()[2:])
+    assert (answer.stdout.split(), answer.stderr) == (shown.split(), "")
+
+
+def test_the_query_on_a_state_lists_debts_and_quotas():
+    (monitor := oval_rdf.Monitor(ROOT / "examples/quota/policy.ttl")).feed(ROOT / "examples/quota/downloads.csv")
+    rows = monitor.state_graph().query(blocks("docs/streams.md", "sparql")[0])
+    assert {" ".join(str(each).rpartition("/")[2] for each in row if each is not None) for row in rows} == {
+        "Ann erase 2026-04-06T08:00:00Z",
+        "Ann download 1",
+        "Ben download 0",
+    }
 
 
 def test_the_files_that_the_architecture_names_exist():

@@ -33,9 +33,9 @@ def edited_matches(
             if event not in positions:
                 _refuse_unless_known(edit, event, event in terms, program.edits.knowledge)
                 continue
-            _refuse_missing_columns(edit, [*query.verdicts, *selected], solutions[0])
+            _refuse_missing_columns(edit, query.verdicts, solutions[0])
             if selected:
-                given[positions[event]][number] = given_in(selected, solutions, edit.name)
+                given[positions[event]][number] = given_in(selected, solutions, records[positions[event]], edit.name)
             for match in matches_in(program, number, query, solutions, records[positions[event]]):
                 found[match].append(positions[event])
     return found, dict(given)
@@ -44,8 +44,7 @@ def edited_matches(
 def _refuse_missing_columns(edit: Edit, columns: list[bool | str], solution: Solution) -> None:
     for column in columns:
         if isinstance(column, str) and column not in solution:
-            is_of_counts = column.startswith("matches")
-            why = "says at what counts an event matches" if is_of_counts else "the rule's counts or duties go by"
+            why = "says at what counts an event matches" if column.startswith("matches") else "is part of a condition"
             raise InputError(f"{edit.name}: must still select ?{column}, which {why}")
 
 

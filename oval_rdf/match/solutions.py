@@ -34,13 +34,16 @@ def matches_in(program: Program, number: int, query: RuleQuery, solutions: list[
     return tuple(Match(number, atom, ranges) for atom, ranges in sorted(by_atom.items()))
 
 
-def given_in(columns: Mapping[str, Selected], solutions: list[Solution], file: str) -> Given:
-    """The keys and amounts that an edited query gives one event."""
-    try:
-        terms = {column: {each[name] for each in solutions} - {""} for name, column in columns.items()}
-        return {column: tuple(map(_value_of, sorted(each))) for column, each in terms.items()}
-    except ValueError as error:
-        raise InputError(f"{file}: gives a key or an amount that cannot be used: {error}") from None
+def given_in(columns: Mapping[str, Selected], solutions: list[Solution], record: Record, file: str) -> Given:
+    """The keys and amounts that an edited query gives one event. One that it does not select is the event's own."""
+    given = {}
+    for name, column in columns.items():
+        terms = sorted({each.get(name, "") for each in solutions} - {""})
+        try:
+            given[column] = tuple(map(_value_of, terms) if name in solutions[0] else column.values_in(record))
+        except ValueError as error:
+            raise InputError(f"{file}: gives a ?{name} that cannot be used: {error}") from None
+    return given
 
 
 @lru_cache(maxsize=4096)

@@ -68,7 +68,7 @@ def quota_words(rule: Rule, key: Key, limit: Measured, used: Amount) -> str:
         share += f" {short(limit.constraint.left)}"
     party = party_in(keys, key)
     others = key_words(keys, key, but="party" if party else "")
-    words = f"{short(party)} has had {share}" if party else f"there have been {share}"
+    words = f"{short(party)} has had {share}" if party else f"{share} taken"
     return (
         words + (f" for {others}" if others else "") + (f" in the last {span_words(window, one='')}" if window else "")
     )

@@ -157,7 +157,8 @@ def component_words(choices: Sequence[Component], otherwise: str, last: str = "o
 def rule_words(rule: Rule) -> str:
     """`Alice may read Book if pages is at most 400`. A duty's or remedy's own duties are not included."""
     last = "and" if rule.is_duty else "or"
-    who = component_words(rule.parties, "someone" if rule.is_duty else "anyone", last)
+    doer = "that party" if "party" in rule.usage.keys else "someone"
+    who = component_words(rule.parties, doer if rule.is_duty else "anyone", last)
     what = component_words(rule.actions, "do something" if rule.is_duty else "do anything", last)
     if rule.assets:
         what += f"{'' if rule.actions else ' with'} {component_words(rule.assets, 'anything', last)}"

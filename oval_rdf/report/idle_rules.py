@@ -46,7 +46,8 @@ def unknown_containers(rules: Iterable[Rule], knowledge: Knowledge) -> list[str]
 
 def _unknown_terms(rules: Rules, vocabulary: Vocabulary) -> Iterator[Caveat]:
     actions = {action.terms[0] for rule in rules for action in rule.actions if action.terms}
-    used: dict[Slot, set[str]] = {"action": actions, "feature": set(vocabulary.constraints)}
+    functions = {each.left for each in rules.policies.constraints if each.is_function}
+    used: dict[Slot, set[str]] = {"action": actions, "feature": vocabulary.constraints.keys() - functions}
     for slot, terms in used.items():
         standard, what = vocabulary.standard[slot], "action" if slot == "action" else "left operand"
         for iri in sorted(terms - standard):

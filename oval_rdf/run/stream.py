@@ -73,6 +73,7 @@ class Stream:
         if batch.judgement.events or merger.events > self.program.tuning.chunk_events:
             history, staying = self.history, list[MatchedEvent]()
             closing = older_than(history.window, start)
+            batch.judgement.supplied |= history.current.supplied
             older = merge(closing, _split_off(fresh, start, staying), key=matched_order)
             closed = extended(
                 history.rules, history.closed, merger.judgement(older, history.closed.tallies, history.closed.usage)

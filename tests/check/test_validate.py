@@ -9,6 +9,8 @@ from rdflib.namespace import SH
 from tests.samples import DATASPACE, LIBRARY
 
 WHEN = '[ odrl:leftOperand odrl:dateTime ; odrl:operator odrl:{} ; odrl:rightOperand "{}" ]'
+OWN, SIXTY, DAY = "oval:per oval:party", '"P60M"', '"P1D"'
+AT_MOST = "odrl:constraint [ odrl:leftOperand odrl:{} ; odrl:operator odrl:lteq ; odrl:rightOperand {} ]"
 READ = "odrl:action odrl:read ; odrl:target ex:x"
 
 
@@ -31,7 +33,7 @@ def test_it_says_what_a_policy_means_and_needs(run):
         (f"[] odrl:permission [ {READ} ] .", "the policy has no uid"),
         ("ex:p odrl:permission [ odrl:action odrl:read ] .", "the permission to read has no target"),
         (f"ex:p a odrl:Agreement ; odrl:assigner ex:a ; odrl:permission [ {READ} ] .", "without an assignee"),
-        (f"ex:p odrl:permission [ {READ} ; odrl:duty [ odrl:action odrl:pay ] ] .", "which nothing permits"),
+        (f"ex:p odrl:permission [ {READ} ; odrl:duty [ odrl:action odrl:pay ; {OWN} ] ] .", "which nothing permits"),
         (
             f"ex:p odrl:permission [ {READ} ] ; odrl:prohibition [ odrl:action odrl:use ; odrl:target ex:x ] .",
             "can never be used",
@@ -40,6 +42,18 @@ def test_it_says_what_a_policy_means_and_needs(run):
             f"ex:p odrl:permission [ {READ} ; odrl:constraint {WHEN.format('gt', '2090-01-01')}, "
             f"{WHEN.format('lt', '2090-01-02')} ] .",
             "empty date range",
+        ),
+        (f"ex:p odrl:permission [ {READ} ; odrl:duty [ odrl:action odrl:read ] ] .", "performed by a stranger"),
+        (
+            f"ex:p odrl:permission [ {READ} ; odrl:assignee ex:all ; {AT_MOST.format('count', 2)} ] ."
+            "ex:a odrl:partOf ex:all . ex:b odrl:partOf ex:all .",
+            "that all of all share",
+        ),
+        (f"ex:p odrl:permission [ {READ} ; {AT_MOST.format('absoluteSize', 5)} ] .", "add oval:total true"),
+        (f"ex:p odrl:permission [ {READ} ; {AT_MOST.format('elapsedTime', SIXTY)} ] .", "60 minutes is PT60M"),
+        (
+            f"ex:p odrl:permission [ {READ} ; odrl:duty [ {READ} ; {OWN} ; {AT_MOST.format('elapsedTime', DAY)} ] ] .",
+            "is not owed after a use",
         ),
         (f"ex:p odrl:permission [ {READ} ; odrl:constraint {WHEN.format('lt', '2020-01-01')} ] .", "that is past"),
         ("ex:p odrl:permission [ odrl:action odrl:raed ; odrl:target ex:x ] .", "did you mean odrl:read?"),
@@ -63,8 +77,8 @@ def test_a_permission_that_is_only_partly_prohibited_is_no_trap(run, write):
     assert run("validate", write("policy.ttl", policy), "--strict").exit_code == 0
 
 
-def test_it_says_that_elapsed_time_is_read_from_the_event(run, write):
-    constraint = '[ odrl:leftOperand odrl:elapsedTime ; odrl:operator odrl:lt ; odrl:rightOperand "PT1H" ]'
+def test_it_says_that_an_elapsed_time_against_a_number_is_read_from_the_event(run, write):
+    constraint = "[ odrl:leftOperand odrl:elapsedTime ; odrl:operator odrl:lt ; odrl:rightOperand 60 ]"
     assert (
         "elapsedTime is not measured"
         in run("validate", write("p.ttl", f"ex:p odrl:permission [ odrl:constraint {constraint} ] .")).stdout

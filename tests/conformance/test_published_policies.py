@@ -61,14 +61,14 @@ FIELD = {
     "odrl-pap/ovc-constraint-original.json": (1, 1),
     "odrl-pap/properties.json": "has no odrl:leftOperand",
     "solid-uma/access-request.ttl": "holds no ODRL policy",
-    "solid-uma/policy.ttl": (3, 0),
+    "solid-uma/policy.ttl": (4, 0),
 }
 ORPHANED = "inherits from http://example.com/policy:default, which is not among the documents given"
 MODEL = {
     **dict.fromkeys((1, 2, 3, 4, 5, 8, 9, 12, 25, 26, 30, 31, 34), (1, 0)),
     **dict.fromkeys((13, 14, 16, 17, 18, 20), (1, 1)),
     **dict.fromkeys((19, 24, 28, 35), (2, 0)),
-    **{21: (2, 1), 22: (2, 2), 23: (3, 0), 27: (4, 0), 32: ORPHANED, 33: ORPHANED},
+    **{21: (2, 2), 22: (2, 2), 23: (3, 2), 27: (4, 0), 32: ORPHANED, 33: ORPHANED},
 }
 EXPECTED = {f"field/{name}": each for name, each in FIELD.items()}
 EXPECTED |= {f"w3c-model/example-{number:02}.jsonld": each for number, each in MODEL.items()}
@@ -96,7 +96,7 @@ def test_all_of_it_is_read_or_it_is_refused(shared, run, tmp_path, name):
     assert (len(rules), len(constraints)) == expected
     if path.suffix != ".ttl":
         text = json.dumps(json.loads(path.read_bytes()))
-        assert text.count('leftOperand"') == len(constraints)
+        assert text.count('leftOperand"') + text.count('Party":') == len(constraints)
     assert run("convert", path, "-o", tmp_path / "normal.jsonld").exit_code == 0
     assert rule_keys(tmp_path / "normal.jsonld") == rule_keys(path)
     assert run("validate", path).exit_code == 0

@@ -18,8 +18,10 @@ from oval_rdf.api.convert import converted
 from oval_rdf.api.options import checked
 from oval_rdf.read.syntax import rdflib_graphs
 from tests import servers
-from tests.cases import EX, PROLOGUE, cases, log_document, options_of, policy_document, random_case
+from tests.cases import EX, PROLOGUE, cases, log_document, options_of, outcome, policy_document, random_case
+from tests.reference import judge
 from tests.samples import LIBRARY, QUOTA, triples, turtle
+from tests.usage_cases import usage_case
 
 POLICY = LIBRARY / "policy.ttl"
 
@@ -111,6 +113,14 @@ def test_an_endpoint_agrees_on_random_cases_or_gives_no_verdict(load):
     # Virtuoso takes a duration for a number, which the check on its comparisons finds.
     assert len(refusals) <= (2 if load.server == "virtuoso" else 0)
     assert all("does not compare" in refusal for refusal in refusals)
+
+
+@pytest.mark.slow
+def test_an_endpoint_agrees_on_usage_control(load):
+    for case in (case for seed in range(50) if (case := usage_case(Random(seed))).events):
+        log, policy, options = log_document(case.events), policy_document(case), options_of(case)
+        result = oval_rdf.evaluate(policy, load(normal(log, policy, **options)), **options)
+        assert outcome(result) == judge(case)
 
 
 @pytest.mark.slow

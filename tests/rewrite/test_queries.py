@@ -147,6 +147,6 @@ def test_a_folder_that_does_not_fit_is_refused(folder):
     with pytest.raises(InputError, match="belongs to no rule"):
         Monitor(POLICY, queries=folder)
     manifest = folder / "manifest.ttl"
-    manifest.write_text(manifest.read_text().replace("formatVersion 1", "formatVersion 2"))
+    manifest.write_text(manifest.read_text().replace("formatVersion 2", "formatVersion 3"))
     with pytest.raises(InputError, match="newer"):
         Monitor(POLICY, queries=folder)

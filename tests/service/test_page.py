@@ -46,7 +46,10 @@ def test_an_example_shows_its_report_its_queries_and_downloads_as_rdf(page, addr
     assert page.inner_text(".verdict h1") == "Violated"
     assert "pages is 450, must be at most 400" in page.inner_text("#violation-1")
     assert page.locator(".mark").count() == 1
-    assert [text.count("SELECT ?event") for text in page.locator(".rule pre").all_inner_texts()] == [1] * 4
+    assert [text.count("SELECT ?event") for text in page.locator(".rule pre").all_text_contents()] == [1] * 4
+    assert not page.locator(".rule pre").first.is_visible()
+    page.locator(".rule summary").first.click()
+    assert page.locator(".rule pre").first.is_visible()
     with page.expect_download() as download:
         page.click("#download")
     assert len(rdflib.Graph().parse(download.value.path(), format="turtle")) > 30

@@ -243,7 +243,7 @@ def test_a_monitor_with_ten_thousand_constraints_on_one_rule_decides(tmp_path):
 def test_data_of_format_1_still_opens_and_newer_data_is_refused(tmp_path):
     shutil.copytree(ROOT / "tests" / "formats" / "1" / "service", tmp_path / "data")
     newer = shutil.copytree(tmp_path / "data/monitors/quota", tmp_path / "data/monitors/newer") / "monitor.json"
-    newer.write_text(json.dumps(json.loads(newer.read_text()) | {"format": 2}))
+    newer.write_text(json.dumps(json.loads(newer.read_text()) | {"format": 3}))
     with servers.service(tmp_path) as service:
         assert [service.post("/monitors/quota/decide?record=true", json=READ).json()["decision"] for _ in range(2)] == [
             "permit",
@@ -271,3 +271,31 @@ def test_profiles_come_from_the_command_line_alone_and_strict_from_either(tmp_pa
     with servers.service(tmp_path, "--profile", str(profile), "--strict") as service:
         assert "only" in detail(service.post("/decide", json=body), 422)
         assert "only" in detail(service.put("/monitors/doubtful", content=body["policy"]), 422)
+
+
+def test_concurrent_requests_never_exceed_a_keyed_total_and_a_journal_outlives_its_snapshots(tmp_path):
+    policy = (ROOT / "examples/quota/policy.ttl").read_text()
+    asked = [
+        {"action": "reproduce", "party": each, "asset": "maps", "absoluteSize": "700 MB"} for each in ("Ann", "Ben")
+    ]
+    deletions = "time,party,action,asset\n" + "2020-01-01T00:00:00Z,Ann,delete,maps\n" * 3000
+    with servers.service(tmp_path) as service, ThreadPoolExecutor(16) as pool:
+        service.put("/monitors/m", content=policy).raise_for_status()
+        service.post("/monitors/m/events", content=deletions).raise_for_status()
+        answers = list(
+            pool.map(lambda each: service.post("/monitors/m/decide?record=true", json=each).json(), asked * 30)
+        )
+        assert [each["decision"] for each in answers].count("permit") == 14
+        assert all(("retry_at" in each) != bool(each["obligations"]) for each in answers)
+        servers.wait_until(lambda: "windowStart" in (tmp_path / "data/monitors/m/state.ttl").read_text())
+        before = service.get("/monitors/m/report").json()
+        service.process.kill()
+    with max((tmp_path / "data/monitors/m").glob("journal-*")).open("a") as journal:
+        journal.write('0123 {"number": 99, "tak')
+    with servers.service(tmp_path) as service:
+        assert service.get("/monitors/m/report").json() == before
+        assert [each["used"] for each in before["quotas"]] == [4.9, 4.9]
+    for journal in (tmp_path / "data/monitors/m").glob("journal-*"):
+        journal.unlink()
+    with servers.service(tmp_path) as service:
+        assert "journal is missing" in detail(service.get("/monitors/m/report"), 500)

@@ -100,7 +100,7 @@ def test_fine_values_survive_rdflib():
         (lambda text: text[: len(text) // 2], {}, "damaged"),
         (lambda text: text[: text.rindex(" .\n<") + 3], {}, "damaged"),
         (lambda text: text.replace("matchCount 1", "matchCount 0"), {}, "checksum"),
-        (lambda text: text.replace("formatVersion 1", "formatVersion 2"), {}, "newer"),
+        (lambda text: text.replace("formatVersion 2", "formatVersion 3"), {}, "newer"),
         (str, {"policy": Document(POLICY.read_text().replace("400", "401"))}, "change in the policy"),
         (str, {"knowledge": turtle("ex:Carol odrl:partOf ex:Alice .")}, "change in the knowledge"),
         (str, {"fail_closed": True}, "change in the options"),
