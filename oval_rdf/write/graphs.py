@@ -1,5 +1,6 @@
 """Builds RDF graphs whose text is the same on every run."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     import rdflib
 
 RDF_FORMATS = {"turtle": RdfFormat.TURTLE, "json-ld": RdfFormat.JSON_LD, "nt": RdfFormat.N_TRIPLES}
+_ESCAPED = r"(?:[-.]|.*[~!$&'()*+,;=/?#@%]|.*\.(?m:$))"
 
 
 def text(content: str | None) -> Literal | None:
@@ -60,10 +62,15 @@ def _term(value: object) -> Term:
 
 
 def _prefixes(graph: Graph) -> dict[str, str]:
+    """Without any that would need a backslash in a name, since Virtuoso keeps that in the IRI."""
     iris = {predicate for _, predicate, _ in graph}
     iris |= {o.datatype.value if isinstance(o, Literal) else o.value for _, _, o in graph}
-    mentioned = "\n".join(iris)
-    return {prefix: namespace for prefix, namespace in (graph.prefixes | PREFIXES).items() if namespace in mentioned}
+    mentioned, subjects = "\n".join(iris), "\n".join(each.value for each in graph.subjects())
+    used = {prefix: namespace for prefix, namespace in (graph.prefixes | PREFIXES).items() if namespace in mentioned}
+    escaped = (prefix for prefix in used if re.search(re.escape(used[prefix]) + _ESCAPED, f"{mentioned}\n{subjects}"))
+    for prefix in list(escaped):
+        del used[prefix]
+    return used
 
 
 def serialized(graph: Graph, syntax: str) -> str:

@@ -177,6 +177,16 @@ LIMITS = {
     "nesting of xone, failing closed": Limit(
         8, lambda n: {"policy.ttl": nested(n + 1, "xone", "prohibition")}, "8 levels deep", EVALUATE + " --fail-closed"
     ),
+    "parts of a duty for each key": Limit(
+        limits.CLAIMED_ATOMS,
+        lambda n: {"policy.ttl": f"{READING} ex:r odrl:duty [ oval:per oval:party ; odrl:target {assets(n)} ] ."},
+        "limit of 1,?000",
+    ),
+    "parties of a function": Limit(
+        limits.PARTIES_PER_FUNCTION,
+        lambda n: {"policy.ttl": f"{READING} ex:r odrl:duty [ odrl:informedParty {assets(n)} ] ."},
+        "limit of 20",
+    ),
     "inheritance": Limit(limits.CONSTRAINT_DEPTH, lambda n: {"policy.ttl": inheriting(n)}, "inherits through more"),
     "constraints": Limit(
         limits.CONSTRAINTS_PER_RULE,

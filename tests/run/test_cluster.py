@@ -70,12 +70,12 @@ def test_an_address_that_is_no_scheduler_is_an_error(monkeypatch):
 
 def test_keys_and_deadlines_come_out_the_same_in_one_process_in_several_and_on_a_cluster(client, run, tmp_path):
     policy, logs = tmp_path / "policy.ttl", [tmp_path / f"{seed}.csv" for seed in (1, 2)]
-    shape = "--permissions 1 --members 300 --quota 20 --window P2D --delete-within P3D"
+    shape = "--permissions 1 --members 300 --quota 20 --window P2D --delete-within PT12H"
     run("generate", "policy", *shape.split(), "-o", policy)
     for seed, log in enumerate(logs, 1):
         run("generate", "events", policy, "-n", 50_000, "--unchecked", "--step", "30s", "--seed", seed, "-o", log)
     # A process of its own may fork, and so shares out the keys.
-    command = [*COMMAND, "evaluate", policy, *logs, "-f", "json", "--jobs"]
+    command = [*COMMAND, "evaluate", policy, *logs, "-f", "json", "--max-violations", "all", "--jobs"]
     alone, shared = (json.loads(subprocess.run([*command, jobs], capture_output=True).stdout) for jobs in "12")
-    assert alone == shared == oval_rdf.evaluate(policy, logs, scheduler=client).to_dict()
+    assert alone == shared == oval_rdf.evaluate(policy, logs, scheduler=client, max_violations="all").to_dict()
     assert {each["kind"] for each in alone["violations"]} == {"unpermitted", "expired"} and alone["pending"]

@@ -90,7 +90,8 @@ def test_the_report_is_one_file_that_shows_markup_as_text_and_prints(page, run, 
     policy = write("policy.ttl", POLICY + " ex:p odrl:obligation [ odrl:action odrl:inform ] .")
     assert run("evaluate", policy, LIBRARY / "events.ttl", "-o", tmp_path / "report.html").exit_code == 1
     page.goto((tmp_path / "report.html").as_uri())
-    assert page.locator("h2").all_inner_texts() == ["Timeline", "Violations", "Still owed", "Rules", "Warnings"]
+    sections = ["Timeline", "By party", "Violations", "Still owed", "Rules", "Warnings"]
+    assert page.locator("h2").all_inner_texts() == sections
     assert MARKUP in page.inner_text(".rule.permission")
     # Of the three violations, two are too close in time for a mark each.
     assert (page.locator(".mark").count(), page.locator("img, script").count()) == (2, 0)

@@ -36,16 +36,23 @@ class Fetcher:
         return bool(rules.tracked or rules.clocks) or any(self._asker.count("?event", each) for each in patterns)
 
     def records(self, places: Iterable[Place]) -> Iterator[Record]:
-        read = ", ".join(
-            f"<{name}>" for name in dict.fromkeys((*_TERMS, POLICY, *self._program.vocabulary.constraints))
-        )
         waiting = iter(places)
         while some := list(islice(waiting, _AT_ONCE)):
             rows: dict[str, list[Solution]] = {event: [] for _, event in some}
-            pattern = fill("store/fetched", events=" ".join(f"<{event}>" for event in rows), read=read)
-            for row in self._asker.all("?event ?scope ?property ?found ?unit", pattern):
+            for row in self._statements(rows):
                 rows[row["event"].value].append(row)
             yield from (self._record(time, event, rows[event]) for time, event in some)
+
+    def _statements(self, events: Iterable[str]) -> list[Solution]:
+        """A blank node gives way to the amount and the unit that it holds."""
+        read = dict.fromkeys((*_TERMS, POLICY, *self._program.vocabulary.constraints))
+        slots = {"events": " ".join(f"<{each}>" for each in events), "read": ", ".join(f"<{each}>" for each in read)}
+        rows = self._asker.all("?event ?scope ?property ?found", fill("store/fetched", **slots))
+        if not any(isinstance(row["found"], BlankNode) for row in rows):
+            return rows
+        amounts = self._asker.all("?event ?scope ?property ?amount ?found ?unit", fill("store/amounts", **slots))
+        holders = {row["amount"] for row in amounts}
+        return [row for row in rows if row["found"] not in holders] + amounts
 
     def _record(self, time: int, event: str, rows: list[Solution]) -> Record:
         terms: dict[str, str] = {}

@@ -12,6 +12,7 @@ from oval_rdf.match.near_misses import LACKS_TERM, LACKS_VALUE, SEVERAL_VALUES, 
 from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import Caveat, Code
 from oval_rdf.model.policy import SCOPES, Constraint
+from oval_rdf.model.values import Value
 from oval_rdf.model.wording import short
 from oval_rdf.rewrite.patterns import filter_test
 from oval_rdf.rewrite.templates import fill
@@ -52,15 +53,22 @@ def _of_values(program: Program, asker: Asker) -> Iterator[tuple[Code, str]]:
     watched = [program.watch.of_rule(rule) for rule in range(len(program.rules))]
     for left in sorted({left for each in watched for left, names in each.named.items() if names}):
         for holder in _holders(program, left):
-            for term in asker.found(f"{holder} <{left}> ?found FILTER (!isNumeric(?found))"):
-                value = stored_value(term)
-                for meant in program.watch.values_like(left, value)[:1] if value.kind in ("iri", "text") else ():
+            for value in _names(asker, f"{holder} <{left}>"):
+                for meant in program.watch.values_like(left, value)[:1]:
                     yield "near-miss", f"has {value.data} as {short(left)}, which does not equal the policy's {meant}"
     for left in sorted({left for each in watched for left in each.single}):
         for holder in _holders(program, left):
             values = asker.found(f"{holder} <{left}> ?found, ?other FILTER (!sameTerm(?found, ?other))")
             if not all(program.watch.is_provided_for(left, stored_value(each)) for each in values):
                 yield "several-values", SEVERAL_VALUES.format(short(left))
+
+
+def _names(asker: Asker, start: str) -> list[Value]:
+    """The IRIs and the texts that end a pattern. Virtuoso counts wrongly where they are asked for together."""
+    iris = asker.found(f"{start} ?found FILTER (isIRI(?found))")
+    is_text = 'isLiteral(?given) && (LANG(?given) != "" || STR(DATATYPE(?given)) = STR(xsd:string))'
+    texts = asker.found(f"{start} ?given FILTER ({is_text}) BIND (STR(?given) AS ?found)")
+    return [Value("iri", each.value) for each in iris] + [Value("text", each.value) for each in texts]
 
 
 def _holders(program: Program, left: str) -> list[str]:

@@ -76,7 +76,8 @@ class Selections:
 
     def by_others(self, events: Selection, parties: frozenset[str]) -> Selection:
         named = ", ".join(f"<{party}>" for party in sorted(parties))
-        return events.where(f"EXISTS {{ ?event oval:party ?its_party FILTER (?its_party NOT IN ({named})) }}")
+        with_party = f"{events.pattern}\n?event oval:party ?its_party ."
+        return Selection(with_party, events.test).where(f"?its_party NOT IN ({named})")
 
     def before(self, events: Selection, instant: float) -> Selection:
         if instant == inf or instant > LAST_MICROSECOND:
