@@ -11,6 +11,7 @@ from oval_rdf.model.wording import condition_words, rule_mention, short
 
 _TIMES = iris(ODRL, "elapsedTime delayPeriod")
 _AMOUNTS = iris(ODRL, "absoluteSize payAmount")
+_DISPOSING = iris(ODRL, "delete anonymize uninstall")
 _OF_VOLUME = ("bytes", "volume", "transferred", "traffic", "bandwidth", "quota")
 _MINUTES = (15, 20, 30, 45, 60, 90, 120)  # more often meant than so many months
 
@@ -41,6 +42,9 @@ def _of_duty(rules: Rules, number: int) -> Iterator[str]:
     if rule is not top and not rule.parties and not rule.usage.keys and rules.makes_owed(top):
         advice = "give it an assignee or oval:per oval:party, or use --own-duties"
         yield f"{rule_mention(rule)} could be performed by a stranger, and then counts for everyone; {advice}"
+    disposes = any(action.terms and action.terms[0] in _DISPOSING for action in rule.actions)
+    if disposes and rule is not top and not rule.assets and "asset" not in rule.usage.keys:
+        yield f"{rule_mention(rule)} could be performed on any other asset; give it a target or oval:per oval:asset"
     if rule.takes_instalments and (rule.usage.after_use or rule.role in ("remedy", "consequence")):
         yield f"{rule_mention(rule)} has one total for all time: once that is reached, any further payment performs it"
     if rule.role in ("duty", "obligation") and any(leaf.left in _TIMES for leaf in rule.leaves):

@@ -1,6 +1,6 @@
 """Warnings on the events that a rule misses only narrowly. They are alike for every format, and decide nothing."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Set
 from functools import cache, cached_property
 from itertools import chain
@@ -70,9 +70,8 @@ class _Search:
 
     def findings(self) -> list[_Finding]:
         found: dict[tuple[Code, str], int] = defaultdict(int)
-        for code, cause, events in chain(
-            self._unknown_actions(), self._other_units(), *map(self._of_rule, self._rules_to_look_at())
-        ):
+        of_all = chain(self._unknown_actions(), self._other_units(), self._unsummed(), self._respelled_keys())
+        for code, cause, events in chain(of_all, *map(self._of_rule, self._rules_to_look_at())):
             if events:
                 found[code, cause] |= events
         return [(code, cause, found[code, cause]) for code, cause in sorted(found)[:_MOST]]
@@ -98,6 +97,33 @@ class _Search:
             if events := self._bits(positions for each, positions in column if each.value == INCOMPARABLE):
                 cause = f"gives {short(constraint.left)} in a unit that cannot be compared with {constraint.unit_name}"
                 yield "other-unit", f"{cause}; that fails a permission or a duty, and matches a prohibition", events
+
+    def _unsummed(self) -> Iterator[_Finding]:
+        for left, converted in self._watch.summed:
+            column, name = self._events.by_aspect.get(left, ()), short(left)
+            odd = [found for each, found in column if (each.value.as_number or 0) < 0]
+            odd += [found for each, found in self._events.by_aspect.get(converted, ()) if each.value == INCOMPARABLE]
+            yield (
+                "missing-value",
+                f"has a negative or unknown amount of {name}, which adds nothing to a total",
+                self._bits(odd),
+            )
+            if sum(len(found) for _, found in column) > self._having(left).bit_count():
+                given = Counter((at, each.scope, each.value) for each, found in column for at in found)
+                repeating = [at for (at, _, _), times in given.items() if times > 1]
+                yield (
+                    "several-values",
+                    f"repeats an amount of {name}, which counts once; give their sum",
+                    self._bits([repeating]),
+                )
+
+    def _respelled_keys(self) -> Iterator[_Finding]:
+        for scope in self._watch.keyed:
+            first: dict[str, str] = {}
+            for term, positions in self._events.by_aspect.get(scope, ()):
+                if (other := first.setdefault(term.casefold(), term)) != term:
+                    cause = f"has the {scope} {max(term, other)}, whose key is not that of {min(term, other)}"
+                    yield "near-miss", cause, self._bits([positions])
 
     @cached_property
     def _near_terms(self) -> dict[Scope, dict[str, list[tuple[str, list[int]]]]]:

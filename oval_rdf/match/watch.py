@@ -26,6 +26,9 @@ class Watch:
         self._fails_closed = rules.semantics.fail_closed
         self.prohibitions = [number for number, rule in enumerate(rules) if rule.role == "prohibition"]
         self._rules = rules
+        totals = (each for each in rules.policies.constraints if each.measure and each.measure.kind == "total")
+        self.summed = {(each.left, each.converted or "") for each in totals}
+        self.keyed = [scope for scope in SCOPES if any(scope in rule.usage.keys for rule in rules)]
         self._of_rules: dict[int, Watched] = {}
         self._terms = {scope: self._prohibited(scope) for scope in SCOPES}
         assets = (each for number in self.prohibitions for each in rules[number].assets)

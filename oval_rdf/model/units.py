@@ -34,10 +34,14 @@ def _registry() -> Any:
     return pint.UnitRegistry(non_int_type=Fraction)
 
 
+def is_currency(unit: str) -> bool:
+    return bool(_CURRENCY.fullmatch(unit))
+
+
 @lru_cache(maxsize=1024)
 def scale_of(unit: str) -> Scale:
     """A currency, or a unit that is not known, is its own root."""
-    if _CURRENCY.fullmatch(unit) or unit in _NOT_PINTS or not _SYMBOL.fullmatch(unit):
+    if is_currency(unit) or unit in _NOT_PINTS or not _SYMBOL.fullmatch(unit):
         return Scale(unit)
     from pint import PintError
 

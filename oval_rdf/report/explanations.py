@@ -8,12 +8,13 @@ from oval_rdf.match.matcher import match_each
 from oval_rdf.match.premises import Examiner, Premises
 from oval_rdf.match.program import Program
 from oval_rdf.model import wording
+from oval_rdf.model.columns import key_of
 from oval_rdf.model.event import Record
 from oval_rdf.model.policy import Rule
 from oval_rdf.model.result import Violation
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.times import format_instant
-from oval_rdf.model.usage_words import reading_words
+from oval_rdf.model.usage_words import key_words, reading_words
 from oval_rdf.model.wording import listing, rule_mention, rule_name, short
 from oval_rdf.report.debts import agreement_of, worded_lapse
 
@@ -52,10 +53,16 @@ def why_violated(program: Program, violation: judgement.Violation) -> str:
             return f"is prohibited by the edited query of {rule_name(rule)}."
         caveat = ", or could be if its missing values were known" if program.semantics.fail_closed else ""
         return f"is prohibited by {rule_mention(rule)}{caveat}{_measures(program.rules, violation)}."
-    duties = listing([rule_mention(program.rules[duty]) for duty in violation.unmet], "and")
+    duties = listing([_duty_for(program.rules[duty], violation.record) for duty in violation.unmet], "and")
     if program.semantics.duties == "unless-violated":
         return f"uses {rule_name(rule)}, but the knowledge reports {duties} as violated."
     return f"uses {rule_name(rule)}, but {duties} must be done first."
+
+
+def _duty_for(duty: Rule, use: Record | None) -> str:
+    if not (use and duty.debt_keys):
+        return rule_mention(duty)
+    return f"{rule_mention(duty)} for {key_words(duty.debt_keys, key_of(duty.debt_keys, use, None))}"
 
 
 def _measures(rules: Rules, violation: judgement.Violation) -> str:

@@ -7,7 +7,7 @@ from oval_rdf.ledger.usage.quotas import QuotaUse, quota_uses
 from oval_rdf.model.result import Quota
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.usage_words import amount_number, named_key, quota_words
-from oval_rdf.model.wording import component_words, rule_name
+from oval_rdf.model.wording import component_words, rule_name, short
 
 
 def worded_quotas(rules: Rules, state: State, clock: int | None, most: int | None) -> list[Quota]:
@@ -28,6 +28,8 @@ def _worded(rules: Rules, use: QuotaUse) -> Quota:
     rule, limit = rules[use.rule], use.limit
     picks = [component_words([each], "any") for scope, each in rule.picks(use.atom).items() if rule.choices(scope)[1:]]
     part = f" ({', '.join(picks)})" if picks else ""
+    if agreement := rules.binding.agreement.get(use.rule):
+        part += f" of {short(agreement)}"
     return Quota(
         rule=rule.id,
         message=f"{quota_words(rule, use.key, limit, use.used)}, under {rule_name(rule)}{part}.",
@@ -37,5 +39,5 @@ def _worded(rules: Rules, use: QuotaUse) -> Quota:
         unit="s" if limit.summed is not None and limit.is_whole else limit.constraint.unit_name or None,
         exceeded=use.is_exceeded,
         key=named_key(rule.usage.keys, use.key),
-        policy=rules.binding.agreement.get(use.rule),
+        policy=agreement,
     )

@@ -185,7 +185,7 @@ LIMITS = {
     "parties of a function": Limit(
         limits.PARTIES_PER_FUNCTION,
         lambda n: {"policy.ttl": f"{READING} ex:r odrl:duty [ odrl:informedParty {assets(n)} ] ."},
-        "limit of 20",
+        "must name 1 to 20 parties",
     ),
     "inheritance": Limit(limits.CONSTRAINT_DEPTH, lambda n: {"policy.ttl": inheriting(n)}, "inherits through more"),
     "constraints": Limit(

@@ -277,3 +277,33 @@ def test_generated_logs_keep_quotas_and_duties_or_break_them_as_asked(run, tmp_p
     assert run("generate", "events", policy, "-n", 201, "--step", "1h", "--violations", share, "-o", log).exit_code == 0
     result = oval_rdf.evaluate(policy, log)
     assert (result.events, result.violation_count, result.pending) == (201, round(201 * share), [])
+
+
+def test_a_unit_may_stand_in_a_column_or_key_of_its_own():
+    policy = reading(on("ex:size", "lteq", '"1 GB"'), on("ex:fee", "gteq", '"3 EUR"'))
+    rows = [("2", "MB", "EUR"), ("2", "TB", "EUR"), ("2", "MB", "JPY"), ("0.5", "N/A", "")]
+    log = table("time,action,fee,size,Size unit,currency", *(f"2026-03-01,read,3,{','.join(row)}" for row in rows))
+    assert sorted(each.source[-1] for each in oval_rdf.evaluate(policy, log).violations) == ["3", "4"]
+    request = {"action": "read", "size": 2, "fee": 3, "currency": "EUR"}
+    decisions = (Monitor(policy).decide(Document(json.dumps(request | {"unit": unit}))) for unit in ("MB", "TB"))
+    assert list(map(bool, decisions)) == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("rows", "code"),
+    [
+        (["ann,2 GB,2 GB"], "several-values"),
+        (["ann,-2 GB,"], "missing-value"),
+        (["ann,6 G,"], "missing-value"),
+        (["ann,3 GB,", "Ann,3 GB,"], "near-miss"),
+    ],
+)
+def test_what_a_total_misses_draws_a_warning(rows, code):
+    policy = reading(on("ex:size", "lteq", '"5 GB" ; oval:total true'), more="; oval:per oval:party")
+    log = table("time,action,party,size,size", *(f"2026-03-01,read,{row}" for row in rows))
+    assert code in codes(oval_rdf.evaluate(policy, log))
+
+
+def test_a_trial_that_starts_again_each_day_draws_a_warning():
+    policy = reading(on("odrl:elapsedTime", "lteq", '"P14D"'), more="; oval:per oval:day")
+    assert codes(oval_rdf.evaluate(policy, [event()])) == ["doubtful-reading"]

@@ -58,7 +58,10 @@ def _of_values(program: Program, asker: Asker) -> Iterator[tuple[Code, str]]:
                     yield "near-miss", f"has {value.data} as {short(left)}, which does not equal the policy's {meant}"
     for left in sorted({left for each in watched for left in each.single}):
         for holder in _holders(program, left):
-            values = asker.found(f"{holder} <{left}> ?found, ?other FILTER (!sameTerm(?found, ?other))")
+            pairs = f"{holder} <{left}> ?found, ?other FILTER (!sameTerm(?found, ?other))"
+            values = [
+                each for kind in ("isIRI", "isLiteral") for each in asker.found(f"{pairs} FILTER ({kind}(?found))")
+            ]
             if not all(program.watch.is_provided_for(left, stored_value(each)) for each in values):
                 yield "several-values", SEVERAL_VALUES.format(short(left))
 

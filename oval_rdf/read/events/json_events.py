@@ -25,6 +25,7 @@ from oval_rdf.read.events.roles import (
     positions,
     role_of,
     unit_in_header,
+    unit_positions,
     without_remark,
     zone_in_header,
     zone_position,
@@ -32,6 +33,7 @@ from oval_rdf.read.events.roles import (
 from oval_rdf.read.syntax.json_text import as_list, dumps, parse_json, scalar
 from oval_rdf.read.syntax.jsonld import read_json
 from oval_rdf.read.syntax.spellings import time_in_zone
+from oval_rdf.read.syntax.units import unit_named
 
 # Loggers have keys such as @timestamp and @version.
 _LINKED_KEY = re.compile(rf"@(?:context|id|type|graph|included|reverse|nest|value|list|set)\Z|oval:|{re.escape(OVAL)}")
@@ -51,6 +53,7 @@ class _Keys(NamedTuple):
     groups: list[str]  # those that hold an object of features
     time_zone: str  # that the time's key names
     zone_key: str | None
+    unit_keys: dict[str, str]  # by the key of an amount
 
 
 class PlainEvents:
@@ -76,7 +79,8 @@ class PlainEvents:
         features = [(key, role) for key, role in zip(keys, roles, strict=True) if role.name == "feature"]
         groups, zone_at = [key for key in given if fold(key) in _GROUPS], zone_position(keys, self._options)
         time_zone = max((self._roles[key].zone for key in properties["time"]), default="")
-        return _Keys(properties, features, groups, time_zone, None if zone_at is None else keys[zone_at])
+        units = {keys[amount]: keys[unit] for amount, unit in unit_positions(keys, roles, self._vocabulary).items()}
+        return _Keys(properties, features, groups, time_zone, None if zone_at is None else keys[zone_at], units)
 
     def record(self, event: dict[str, Any], place: str, default_time: int | None = None) -> Record:
         """Without an "id" it has no IRI yet."""
@@ -91,7 +95,9 @@ class PlainEvents:
                 raise ValueError(f"the event has no {'action' if instant is not None else 'time'}")
             features: list[Feature] = []
             for key, role in keys.features:
-                features += self._features(role.scope, role.feature, event[key], role.zone or zone, role.unit)
+                unit = _words(event, "unit", [keys.unit_keys[key]]) if key in keys.unit_keys else ""
+                unit = role.unit if unit.lower() in NOTHING else unit_named(unit)
+                features += self._features(role.scope, role.feature, event[key], role.zone or zone, unit)
             for key in keys.groups:
                 features += self._grouped_features(key, event[key], zone)
             name = "" if event.get("id") in (None, "") else event_iri(scalar(event["id"], "id"))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.policy import SCOPES, Scope
 from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, OVAL, POLICY, spells_iri
+from oval_rdf.model.units import is_currency
 from oval_rdf.model.vocabulary import Vocabulary, fold, is_feature
 from oval_rdf.read.events.names import named
 from oval_rdf.read.syntax.units import known_unit, unit_named
@@ -129,3 +130,16 @@ def without_remark(header: str) -> str:
 def zone_position(headers: Sequence[str], options: ReadOptions) -> int | None:
     zones = {"timezone", "tz", "utcoffset"} - set(map(fold, options.columns))
     return next((n for n, header in enumerate(headers) if fold(header) in zones), None)
+
+
+def unit_positions(headers: Sequence[str], roles: Sequence[Role], vocabulary: Vocabulary) -> dict[int, int]:
+    """For an amount that a rule gives a unit: where its own unit stands, as under `size unit`, `unit` or `currency`."""
+    free = {fold(header): n for n, header in enumerate(headers) if roles[n].feature not in vocabulary.constraints}
+    found = {}
+    for at, role in enumerate(roles):
+        if units := {each.unit_name for each in vocabulary.constraints.get(role.feature, ())} - {""}:
+            endings = ("currency", "unit") if any(map(is_currency, units)) else ("unit", "units", "uom")
+            names = (start + ending for start in (fold(without_remark(headers[at])), "") for ending in endings)
+            if name := next(filter(free.__contains__, names), None):
+                found[at] = free[name]
+    return found

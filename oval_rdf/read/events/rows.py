@@ -23,6 +23,7 @@ from oval_rdf.read.events.values import reader_of
 from oval_rdf.read.syntax.rows import lenient_rows, numbered_rows
 from oval_rdf.read.syntax.sources import line_count
 from oval_rdf.read.syntax.spellings import looks_like_time, time_in_zone
+from oval_rdf.read.syntax.units import unit_named
 
 _ROWS_AT_ONCE = 500  # their cells stay in the processor's cache, and are not kept
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -52,7 +53,9 @@ class RowReader:
         self._zone_at = roles.zone_position(headers, options)
         self._faults: dict[int, str] = {}  # by line
         self._caveats: list[Caveat] = []
-        self._timed_features = [at for at, each in enumerate(columns) if vocabulary.has_times(each.feature)]
+        self._unit_at = roles.unit_positions(headers, columns, vocabulary)
+        timed = (at for at, each in enumerate(columns) if vocabulary.has_times(each.feature))
+        self._qualified = {*self._unit_at, *(() if self._zone_at is None else timed)}
         for name in options.columns:
             if fold(name) not in map(fold, headers):
                 self._caveats.append(Caveat("no-effect", f"has no column {name!r}, which --column names"))
@@ -102,8 +105,8 @@ class RowReader:
         def record(index: int) -> Record:
             row = self._split(rows[lines[index]]) + [""] * width
             action, party, asset = [None if at is None else next(iter(meanings[at][row[at]]), None) for at in term_at]
-            zoned = self._with_zones(row)
-            features = tuple(chain.from_iterable([meanings[at][zoned[at]] for at in feature_at]))
+            qualified = self._with_qualifiers(row)
+            features = tuple(chain.from_iterable([meanings[at][qualified[at]] for at in feature_at]))
             (name,), (place,) = names([index])
             return Record(times[index], name, str(action), party, asset, features, place)
 
@@ -120,13 +123,18 @@ class RowReader:
                     self._caveats.append(Caveat("passed-over", cause))
                     break
 
-    def _with_zones(self, row: list[str]) -> list[str]:
-        """A feature's time is in its row's zone too, so that is put into its cell."""
-        if self._zone_at is None or not self._timed_features:
+    def _with_qualifiers(self, row: list[str]) -> list[str]:
+        """A feature's time is in its row's zone, and its amount in the row's unit, so those are put into its cell."""
+        if not self._qualified:
             return row
-        zone = row[self._zone_at].strip()
-        zone = "" if zone.lower() in NOTHING else zone
-        return [f"{cell}\0{zone}" if at in self._timed_features else cell for at, cell in enumerate(row)]
+
+        def beside(at: int | None) -> str:
+            return "" if at is None or row[at].strip().lower() in NOTHING else row[at].strip()
+
+        zone, qualified = beside(self._zone_at), list(row)
+        for at in self._qualified:
+            qualified[at] = f"{row[at]}\0{zone}\0{beside(self._unit_at.get(at))}"
+        return qualified
 
     def _split(self, row: str | list[str]) -> list[str]:
         return row.split(self._layout.separator) if isinstance(row, str) else row
@@ -142,7 +150,7 @@ class RowReader:
     def _cells(self, rows: dict[int, Any]) -> tuple[Iterable[int], list[Any], list[str]]:
         """The lines and times of the rows that are events, and all their cells, with a line break after each row's."""
         separator, width, (first, *clock) = self._layout.separator, len(self._layout.headers), self._where["time"]
-        is_plain = not clock and not self._zone and self._zone_at is None
+        is_plain = not clock and not self._zone and self._zone_at is None and not self._qualified
         if is_plain and isinstance(rows[min(rows)], str):
             cells = (separator + "\n" + separator).join([*rows.values(), ""])[:-1].split(separator)
             is_regular = cells[width :: width + 1] == ["\n"] * len(rows)
@@ -154,7 +162,7 @@ class RowReader:
             try:
                 if time is not None or not self._is_filler(row):
                     times[line] = self._time(row := self._fitted(row)) if time is None else time
-                    cells += (*self._with_zones(row), "\n")
+                    cells += (*self._with_qualifiers(row), "\n")
             except ValueError as error:
                 self._faults[line] = str(error)
         return times, list(times.values()), cells
@@ -198,11 +206,10 @@ class RowReader:
         return [iri] if iri else []
 
     def _features(self, at: int, cell: str) -> list[Feature]:
-        column, spelling, zone = self._layout.columns[at], self._spelling, ""
-        if self._zone_at is not None and at in self._timed_features:
-            cell, _, zone = cell.rpartition("\0")
-        if column.zone or zone or column.unit:
-            spelling = spelling._replace(zone=column.zone or zone, unit=column.unit)
+        column, spelling = self._layout.columns[at], self._spelling
+        cell, zone, unit = cell.rsplit("\0", 2) if at in self._qualified else (cell, "", "")
+        if column.zone or zone or column.unit or unit:
+            spelling = spelling._replace(zone=column.zone or zone, unit=unit_named(unit) if unit else column.unit)
         values, caveats = reader_of(column.feature, self._vocabulary, spelling).cell(cell)
         self._caveats += caveats
         return [feature(column.scope, column.feature, value) for value in values]

@@ -175,6 +175,14 @@ class _UsageReader:
             raise self._undefined(f"oval:eachUse beside {other}")
         if usage.after_use and rule.may_be_late:
             raise self._undefined("'after use' beside consequences and a deadline that is a date")
+        since_first = any(
+            leaf.measure and leaf.measure.kind == "elapsed" and leaf.measure.since is None for leaf in rule.leaves
+        )
+        if since_first and any(map(clock_of, usage.keys)):
+            cause = (
+                "has a clock operand as a key, so its elapsed time starts again with each day, month or other period"
+            )
+            self._part.warn("doubtful-reading", f"{cause}; put the time and the count into two rules")
         if set(usage.keys) - set(rule.debt_keys if rule.is_duty else ()) and not rule.measured:
             if rule.role == "obligation":
                 raise self._undefined("a key other than oval:party and oval:asset, and nothing to count")
