@@ -75,7 +75,8 @@ def test_an_edit_is_run_marked_and_never_overwritten_unasked(folder, run):
     assert (result.valid, result.to_dict()["edited_rules"]) == (True, [EX + "reading"])
     assert len(list(result.graph().subjects(rdflib.URIRef(OVAL + "edited"), rdflib.Literal(True)))) == 1
     answer = run("compile", POLICY, "-o", folder)
-    assert (answer.exit_code, (folder / READING).read_text()) == (2, edited)
+    assert (answer.exit_code, (folder / READING).read_text()) == (0, edited)
+    assert answer.stderr == f"carried over the edit of {folder / READING}\n"
     assert run("compile", POLICY, "-o", folder, "--force").exit_code == 0
     assert not oval_rdf.evaluate(POLICY, LOG, queries=folder).valid
 
