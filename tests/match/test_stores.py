@@ -1,6 +1,7 @@
 """Logs that stay in their store: a caller's rdflib graph, and endpoints."""
 
 import json
+import re
 import time
 from contextlib import closing
 from itertools import count
@@ -20,7 +21,7 @@ from oval_rdf.read.syntax import rdflib_graphs
 from tests import servers
 from tests.cases import EX, PROLOGUE, cases, log_document, options_of, outcome, policy_document, random_case
 from tests.reference import judge
-from tests.samples import LIBRARY, QUOTA, triples, turtle
+from tests.samples import LIBRARY, QUOTA, at, only_if, triples, turtle
 from tests.usage_cases import usage_case
 
 POLICY = LIBRARY / "policy.ttl"
@@ -163,13 +164,38 @@ def test_the_wrong_graph_is_not_an_empty_log(load):
         oval_rdf.evaluate(POLICY, Endpoint(load(triples(1)).url, EX + "typo"))
 
 
-def answering(tamper, more=""):
-    """An endpoint on a small log, whose answers pass through `tamper`."""
+def timed(*times):
+    return "".join(triples(100 + number, second=0).replace(at(0), time) for number, time in enumerate(times))
+
+
+BEFORE_NINE = only_if("odrl:dateTime", "lt", '"2026-03-01T09:00:00Z"^^xsd:dateTime')
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", [BEFORE_NINE, turtle(QUOTA)], ids=["compared", "counted"])
+def test_an_endpoint_agrees_on_times_in_many_zones(load, policy):
+    times = [f"2026-03-01T10:00:00{sign}{hours:02}:00" for sign in "+-" for hours in range(1, 13)]
+    times += ["2026-03-01T08:00:00+00:00", "2026-03-01T03:29:59.999999-05:30", "2026-03-02T00:30:00.25+14:00"]
+    log = timed(*times).replace(f"{EX}e125", f"{EX}é125")
+    result = oval_rdf.evaluate(policy, load(log))
+    assert result.violation_count and agrees(result, oval_rdf.evaluate(policy, Document(log)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "time", ["2026-03-01T10:00:00.123456789+02:00", "2026-03-01T10:00:00.123456789012+02:00", "0001-01-01T00:00:00Z"]
+)
+def test_an_unusual_time_is_not_taken_for_a_bent_comparison(load, time):
+    assert oval_rdf.evaluate(BEFORE_NINE, load(timed(time))).valid
+
+
+def answering(tamper, more="", bend=str):
+    """An endpoint on a small log, whose queries pass through `bend`, and whose answers through `tamper`."""
     store = pyoxigraph.Store()
     store.load(PROLOGUE + "".join(map(triples, range(9))) + more, pyoxigraph.RdfFormat.TRIG)
 
     def respond(request):
-        query = parse_qs(request.body.decode())["query"][0]
+        query = bend(parse_qs(request.body.decode())["query"][0])
         return tamper(request, store.query(query).serialize(format=pyoxigraph.QueryResultsFormat.JSON))
 
     return servers.stand_in(respond)
@@ -184,6 +210,32 @@ def test_what_the_default_graph_does_not_show_is_noticed(hidden):
         pytest.raises(InputError, match="not in the graph being evaluated"),
     ):
         oval_rdf.evaluate(turtle(QUOTA), Endpoint(url))
+
+
+COMPARISON = r'\?time ([<>]?=|[<>]) ("[^"]*")\^\^xsd:dateTime'
+WALL_CLOCK = 'xsd:dateTime(CONCAT(SUBSTR(STR(?time), 1, 19), "Z"))'
+BENDS = {
+    "compares as text": (COMPARISON, r"STR(?time) \1 \2"),
+    "drops the zone": (COMPARISON, rf"{WALL_CLOCK} \1 \2^^xsd:dateTime"),
+    "equals as text": (r'\?time = ("[^"]*")\^\^xsd:dateTime', r"STR(?time) = \1"),
+    "sorts as text": (r"ORDER BY \?time", "ORDER BY STR(?time)"),
+    "takes the least text": (r"MIN\(\?time\)", "MIN(STR(?time))"),
+    "takes the greatest text": (r"MAX\(\?time\)", "MAX(STR(?time))"),
+}
+
+
+@pytest.mark.parametrize("time", ["2026-03-01T10:00:00+02:00", "2026-03-01T08:00:00-02:00"])
+@pytest.mark.parametrize("bend", BENDS)
+def test_a_store_that_bends_times_gives_no_verdict(bend, time):
+    # The one time with an offset lies among more than a sample's worth of others.
+    log = timed(*map(at, range(150)), time)
+    with answering(lambda _, body: (200, {}, body), log) as url:
+        assert oval_rdf.evaluate(BEFORE_NINE, Endpoint(url)).valid == ("+" in time)
+    with (
+        answering(lambda _, body: (200, {}, body), log, lambda query: re.sub(*BENDS[bend], query)) as url,
+        pytest.raises(RemoteError, match=r"does not compare .* the time of .* no verdict"),
+    ):
+        oval_rdf.evaluate(BEFORE_NINE, Endpoint(url))
 
 
 def without_events(body):

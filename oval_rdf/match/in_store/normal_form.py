@@ -7,6 +7,8 @@ from pyoxigraph import Literal, NamedNode
 
 from oval_rdf.match.embedded import EventStore
 from oval_rdf.match.in_store.asking import Asker
+from oval_rdf.match.in_store.stores import SparqlEndpoint
+from oval_rdf.match.in_store.times import check_times
 from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.clock import is_derived
@@ -76,6 +78,8 @@ class Inspector:
         if not self._asker.store.is_one_graph:
             read = " ".join(f"<{name}>" for name in sorted(_KNOWN | self._program.vocabulary.constraints.keys()))
             self._refuse_elsewhere(fill("store/out-of-reach", marks=marks, read=read))
+        if isinstance(self._asker.store, SparqlEndpoint):  # any other runs on our own engine
+            check_times(self._asker)
 
     def check_empty(self) -> None:
         """No events may as well mean the wrong graph."""
