@@ -1,125 +1,138 @@
 """Reads and writes resources at one origin. What cannot be read is an error: a partial log may look compliant."""
 
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from email.utils import parsedate_to_datetime
-
-import httpx
-from pyoxigraph import NamedNode
+from typing import NamedTuple, TypeVar
 
 from oval_rdf.model.errors import InputError, RemoteError
-from oval_rdf.model.options import ReadOptions
-from oval_rdf.model.terms import LDP
+from oval_rdf.pod.addresses import ends_in_slash
+from oval_rdf.pod.connection import Connection, GoneError
+from oval_rdf.pod.containers import Container, list_container
 from oval_rdf.pod.credentials import credentials_for
-from oval_rdf.read.syntax.jsonld import repaired_iri
-from oval_rdf.read.syntax.rdf import read_graph
+from oval_rdf.pod.replies import Reply
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.web import MEDIA_TYPES, new_client, origin_of, send
+from oval_rdf.web import MEDIA_TYPES, UnavailableError, origin_of
 
-_TIMEOUT_SECONDS = 60
-_REDIRECTS = 5
-_DEPTH = 64
 _AT_ONCE = 4
 # A resource is asked for as it was stored: converting JSON-LD would make the server fetch its contexts.
 _AS_STORED = "text/turtle, application/ld+json, application/n-triples, text/csv, */*"
 
+_Answer = TypeVar("_Answer")
+
+
+class Listing(NamedTuple):
+    resources: list[str]  # in sub-containers too, but not those themselves
+    descriptions: list[Source]  # of the containers that say more than what they hold, each named by its container
+
+
+class Fetched(NamedTuple):
+    sources: list[Source]  # several where it has pages, or turns out to be a container
+    validator: str | None
+    is_gone: bool
+
 
 class Pod:
+    """A server that is down raises UnavailableError, after which any call may be made again."""
+
     def __init__(self, address: str) -> None:
-        self._origin = origin_of(address)
-        self._credentials = credentials_for(self._origin)
-        self._client = new_client(address, _TIMEOUT_SECONDS)
-        self._listings: dict[str, tuple[str | None, list[str]]] = {}  # each container's ETag and members
+        origin = origin_of(address)
+        self._credentials = credentials_for(origin)
+        self._connection = Connection(origin, self._credentials)
+        self._listed: dict[str, Container] = {}
+        self._addresses: dict[str, str] = {}  # of containers that are not found under the name given
 
     def close(self) -> None:
-        self._client.close()
-
-    def _request(self, method: str, url: str, headers: dict[str, str], content: bytes | None = None) -> httpx.Response:
-        credentials, renewed = self._credentials, False
-
-        def sign(request: httpx.Request) -> httpx.Request:
-            # Each try needs a proof of its own.
-            request.headers.update(credentials.headers(method, str(request.url)) if credentials else {})
-            return request
-
-        for _ in range(_REDIRECTS):
-            response = send(self._client, method, url, headers=headers, content=content, auth=sign)
-            if response.status_code == 401 and credentials and not renewed and credentials.renew(response):
-                renewed = True
-            elif response.next_request and response.next_request.method == method:
-                target = str(response.next_request.url)
-                if not target.startswith(self._origin):
-                    advice = "give that address instead"
-                    raise RemoteError(f"{url}: redirects to {target}, which you did not name; {advice}")
-                url = target
-            else:
-                break
-        if response.status_code in (200, 201, 204, 205, 304):
-            return response
-        variables = f"OVAL_RDF_POD={self._origin}, OVAL_RDF_CLIENT_ID and OVAL_RDF_CLIENT_SECRET"
-        refused = "; the credentials do not allow it" if credentials else f"; for a private pod set {variables}"
-        advice = refused if response.status_code in (401, 403) else ""
-        verb = "read" if method == "GET" else "written"
-        raise RemoteError(f"{url}: cannot be {verb}: HTTP {response.status_code} {response.reason_phrase}{advice}")
-
-    def _source(self, response: httpx.Response, encoding: str | None = None) -> Source:
-        url = repaired_iri(str(response.url.copy_with(fragment=None))).value
-        media_type = response.headers.get("Content-Type")
-        return Source(url, data=response.content, media_type=media_type, base=url, encoding=encoding)
+        self._connection.close()
 
     def read(self, url: str, encoding: str | None = None) -> list[Source]:
-        """A resource or, for a container, all the resources under it."""
-        if not url.endswith("/"):
-            response = self._request("GET", url, {"Accept": _AS_STORED})
-            if not str(response.url).endswith("/"):
-                return [self._source(response, encoding)]
-            url = str(response.url)
-        return self.read_all(self.resources_under(url), encoding)
+        """A resource or, for a container, all the resources under it and the descriptions that say more."""
+        if not ends_in_slash(url):
+            reply = self._find(url)
+            if not reply.is_container:
+                return self._pages(reply, encoding)
+            url = reply.resource
+        resources, descriptions = self.listing(url)
+        # One resource may be the next page of another.
+        return list({source.name: source for source in self.read_all(resources, encoding) + descriptions}.values())
+
+    def listing(self, container: str) -> Listing:
+        """All of it, each time. A container that has been listed before is asked for only if it has changed."""
+        earlier = self._listed.get(container)
+        url = self._addresses.get(container, container)
+        try:
+            listed = list_container(self._connection, url, earlier)
+        except GoneError:
+            # It may lack its slash, or a sub-container may have been deleted since its parent was listed.
+            url = self._addresses[container] = self._find(container).resource
+            listed = list_container(self._connection, url, None)
+        self._listed[container] = listed
+        return _flattened(listed)
+
+    def fetch_all(self, known: Mapping[str, str | None], encoding: str | None = None) -> dict[str, Fetched]:
+        """`known` has each URL's validator from last time, or None. Those that are unchanged are left out."""
+        answers = _each(lambda url: self._fetch(url, known[url], encoding), known)
+        return {url: fetched for url, fetched in zip(known, answers, strict=True) if fetched is not None}
+
+    def resources_under(self, container: str) -> list[str]:
+        return self.listing(container).resources
 
     def read_all(self, urls: list[str], encoding: str | None = None) -> list[Source]:
-        with ThreadPoolExecutor(_AT_ONCE) as pool:
-            try:
-                responses = pool.map(lambda url: self._request("GET", url, {"Accept": _AS_STORED}), urls)
-                return [self._source(response, encoding) for response in responses]
-            finally:
-                pool.shutdown(cancel_futures=True)
-
-    def resources_under(self, container: str, depth: int = 0) -> list[str]:
-        """A container that has been listed before is asked for only if it has changed."""
-        if depth > _DEPTH:
-            raise RemoteError(f"{container}: lies more than {_DEPTH} containers deep")
-        etag, members = self._listings.get(container, (None, []))
-        condition = {"If-None-Match": etag} if etag else {}
-        response = self._request("GET", container, {"Accept": "text/turtle, application/ld+json;q=0.5"} | condition)
-        if response.status_code != 304 or not etag:
-            etag, members = self._listings[container] = _settled_etag(response), self._members(response)
-        nested = (self.resources_under(each, depth + 1) if each.endswith("/") else [each] for each in members)
-        return list(dict.fromkeys(url for urls in nested for url in urls))
-
-    def _members(self, response: httpx.Response) -> list[str]:
-        source = self._source(response)
-        graph, container = read_graph(source, ReadOptions()), source.name
-        stated = graph.pairs(LDP + "contains")
-        is_marked = "Container" in response.headers.get("Link", "")
-        if not (stated or is_marked or any("Container" in value.value for _, _, value in graph)):
-            raise InputError(f"{container}: ends in a slash, but is not an LDP container")
-        members = sorted({member.value for _, member in stated})
-        for subject, member in stated:
-            is_inside = isinstance(member, NamedNode) and str(httpx.URL(member.value)).startswith(container)
-            if subject.value != container or not is_inside or member.value == container:
-                raise RemoteError(f"{container}: lists {member.value}, which does not lie in it")
-        return members
+        answers = _each(lambda url: self._sources(self._connection.get(url, _AS_STORED), encoding), urls)
+        return [source for sources in answers for source in sources]
 
     def write(self, url: str, content: bytes, format: str) -> None:
         if url.endswith("/"):
             raise InputError(f"{url}: is a container; name the resource to write, such as {url}report.ttl")
-        media_type = "text/csv" if format == "csv" else MEDIA_TYPES.get(format, "text/plain")
-        self._request("PUT", url, {"Content-Type": media_type}, content)
+        self._connection.put(url, content, "text/csv" if format == "csv" else MEDIA_TYPES.get(format, "text/plain"))
+
+    def _find(self, url: str) -> Reply:
+        """The Community Solid Server does not find a container that is named without its slash."""
+        try:
+            return self._connection.get(url, _AS_STORED)
+        except GoneError:
+            if not url.endswith("/") and ends_in_slash(url + "/"):
+                try:
+                    if (reply := self._connection.get(url + "/", _AS_STORED)).is_typed_as_container:
+                        return reply
+                except UnavailableError:
+                    raise
+                except RemoteError:
+                    pass  # the error to report is that on the address as it was named
+            raise
+
+    def _fetch(self, url: str, validator: str | None, encoding: str | None) -> Fetched | None:
+        try:
+            reply = self._connection.get(url, _AS_STORED, validator)
+        except GoneError:
+            return Fetched([], None, is_gone=True)
+        # The Community Solid Server gives no 304 for a media type with a hyphen, such as that of N-Triples.
+        is_unchanged = reply.is_unchanged or (validator is not None and reply.validator == validator)
+        if is_unchanged and not reply.is_container:
+            return None
+        # A container's ETag does not change with what its members hold.
+        return Fetched(self._sources(reply, encoding), None if reply.is_container else reply.validator, is_gone=False)
+
+    def _sources(self, reply: Reply, encoding: str | None, above: tuple[str, ...] = ()) -> list[Source]:
+        if not reply.is_container:
+            return self._pages(reply, encoding)
+        container = list_container(self._connection, reply.resource, None, above)
+        resources, descriptions = _flattened(container)
+        replies = (self._connection.get(url, _AS_STORED) for url in resources)
+        path = (*above, container.url)
+        return [source for each in replies for source in self._sources(each, encoding, path)] + descriptions
+
+    def _pages(self, first: Reply, encoding: str | None) -> list[Source]:
+        return [page.source(encoding) for page in self._connection.pages(first, _AS_STORED)]
 
 
-def _settled_etag(response: httpx.Response) -> str | None:
-    """The Community Solid Server's ETags change only once a second, so one from the current second proves nothing."""
-    try:
-        age = parsedate_to_datetime(response.headers["Date"]) - parsedate_to_datetime(response.headers["Last-Modified"])
-    except (KeyError, ValueError, TypeError):
-        return response.headers.get("ETag")  # type: ignore[no-any-return]
-    return response.headers.get("ETag") if age.total_seconds() >= 2 else None
+def _flattened(container: Container) -> Listing:
+    return Listing(list(dict.fromkeys(container.resources())), list(container.descriptions()))
+
+
+def _each(work: Callable[[str], _Answer], urls: Iterable[str]) -> list[_Answer]:
+    """A few at once. After a failure, those that have not begun are let be."""
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        try:
+            return list(pool.map(work, urls))
+        finally:
+            pool.shutdown(cancel_futures=True)

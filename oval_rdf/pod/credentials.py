@@ -3,26 +3,28 @@
 They belong to one origin, which the environment names, so that no other address given can draw them.
 """
 
-import base64
-import hashlib
 import os
-import secrets
 import threading
 import time
-from typing import Any
-from urllib.parse import quote
+from collections.abc import Generator
+from contextlib import nullcontext
 
 import httpx
-from joserfc import jwt
 from joserfc.jwk import ECKey
 
 from oval_rdf.model.errors import InputError, RemoteError
-from oval_rdf.web import new_client, origin_of
+from oval_rdf.pod.addresses import canonical
+from oval_rdf.pod.dpop import NONCE_TRIES, Prover
+from oval_rdf.pod.issuer import Issuer
+from oval_rdf.web import origin_of
 
 _RENEW_EARLY_SECONDS = 30
 
+# Gives each request to send, and is given its answer.
+Flow = Generator[httpx.Request, httpx.Response, None]
 
-def credentials_for(origin: str) -> "Credentials | None":
+
+def credentials_for(origin: str) -> httpx.Auth | None:
     names = ("POD", "ISSUER", "CLIENT_ID", "CLIENT_SECRET", "TOKEN")
     pod, issuer, client, secret, token = (os.environ.get(f"OVAL_RDF_{name}", "").strip() for name in names)
     if not (client or secret or token):
@@ -33,66 +35,88 @@ def credentials_for(origin: str) -> "Credentials | None":
         raise InputError("OVAL_RDF_CLIENT_ID and OVAL_RDF_CLIENT_SECRET must both be set")
     if origin != origin_of(pod or issuer):
         return None
-    if not (client and secret) and not (token.isascii() and token.isprintable()):
+    if client and secret:
+        return ClientCredentials(issuer or origin, client, secret)
+    if not (token.isascii() and token.isprintable()):
         raise InputError("OVAL_RDF_TOKEN holds characters that HTTP does not allow")
-    return Credentials(issuer or origin, client, secret, "" if client and secret else token)
+    return FixedToken(token)
 
 
-class Credentials:
-    def __init__(self, issuer: str, client: str, secret: str, bearer: str) -> None:
-        """A `bearer` token is used as it is, in place of the rest."""
-        self._bearer = bearer
-        self._issuer = issuer
-        self._login = (quote(client, safe=""), quote(secret, safe=""))
-        self._key = ECKey.generate_key("P-256")
-        self._lock = threading.Lock()
+class FixedToken(httpx.Auth):
+    def __init__(self, token: str) -> None:
+        self._token = token
+
+    def auth_flow(self, request: httpx.Request) -> Flow:
+        request.headers["Authorization"] = f"Bearer {self._token}"
+        yield request
+
+
+class ClientCredentials(httpx.Auth):
+    """Its token is renewed when it expires or is refused. Threads may share it."""
+
+    def __init__(self, issuer: str, client: str, secret: str) -> None:
+        key = ECKey.generate_key("P-256")
+        self._issuer = Issuer(issuer, client, secret, Prover(key))
+        self._prover = Prover(key)
+        self._turn = threading.Lock()
+        self._takes_turns = False
+        self._lock = threading.Lock()  # on the token
         self._token = ""
+        self._is_bound = True
         self._good_until = 0.0
-        self._nonce: str | None = None
+        self._failure: RemoteError | None = None
 
-    def headers(self, method: str, url: str) -> dict[str, str]:
-        if self._bearer:
-            return {"Authorization": f"Bearer {self._bearer}"}
+    def auth_flow(self, request: httpx.Request) -> Flow:
+        is_renewed = False
+        for tries in range(NONCE_TRIES):
+            token, is_bound = self._current_token()
+            with self._turn if self._takes_turns else nullcontext():
+                nonce = self._prover.nonce
+                self._sign(request, token, is_bound=is_bound)
+                response = yield request
+                self._prover.take_nonce(response)
+            if response.status_code != 401:
+                return
+            challenge = response.headers.get("WWW-Authenticate", "")
+            # A new nonce with no reason given is worth one try before the token is blamed.
+            is_hinted = not tries and self._prover.nonce != nonce and "invalid_token" not in challenge
+            if is_bound and ("use_dpop_nonce" in challenge or is_hinted):
+                # Where a nonce is good only once, requests that run at once would go on spoiling each other's.
+                if tries >= 2:
+                    self._takes_turns = True
+                continue
+            if is_renewed:
+                return
+            self._discard(token)
+            is_renewed = True
+
+    def _sign(self, request: httpx.Request, token: str, *, is_bound: bool) -> None:
+        if is_bound:
+            # Servers compare the proof's URL as text: some with the request's, some with their own spelling of that.
+            request.url = httpx.URL(canonical(request.url))
+            request.headers.update({"Authorization": f"DPoP {token}", "DPoP": self._prover.proof(request, token)})
+        else:
+            request.headers["Authorization"] = f"Bearer {token}"
+            request.headers.pop("DPoP", None)
+
+    def _current_token(self) -> tuple[str, bool]:
+        earlier_failure = self._failure
         with self._lock:
             if time.monotonic() >= self._good_until:
-                self._fetch_token()
-            token = self._token
-        digest = base64.urlsafe_b64encode(hashlib.sha256(token.encode()).digest()).rstrip(b"=").decode()
-        return {"Authorization": f"DPoP {token}", "DPoP": self._proof(method, url, ath=digest, nonce=self._nonce)}
+                if self._failure and self._failure is not earlier_failure:
+                    raise self._failure  # of the thread that this one waited for: the issuer has just said no
+                self._renew()
+            return self._token, self._is_bound
 
-    def renew(self, refusal: httpx.Response) -> bool:
-        """Whether the request is worth another try."""
-        self._nonce = refusal.headers.get("DPoP-Nonce")
-        self._good_until = 0
-        return not self._bearer
-
-    def _proof(self, method: str, url: str, **more: str | None) -> str:
-        target = str(httpx.URL(url).copy_with(query=None, fragment=None))
-        claims = {"htm": method, "htu": target, "iat": int(time.time()), "jti": secrets.token_urlsafe(16)}
-        header = {"typ": "dpop+jwt", "alg": "ES256", "jwk": self._key.as_dict(private=False)}
-        return jwt.encode(header, claims | {name: value for name, value in more.items() if value}, self._key)
-
-    def _ask(self, client: httpx.Client, endpoint: str, nonce: str | None = None) -> httpx.Response:
-        form, proof = {"grant_type": "client_credentials", "scope": "webid"}, self._proof("POST", endpoint, nonce=nonce)
-        response = client.post(endpoint, data=form, auth=self._login, headers={"DPoP": proof})
-        wanted = response.headers.get("DPoP-Nonce") if response.status_code == 400 and not nonce else None
-        return self._ask(client, endpoint, wanted) if wanted else response
-
-    def _fetch_token(self) -> None:
-        issuer = self._issuer
+    def _renew(self) -> None:
         try:
-            with new_client(issuer, 30) as client:
-                endpoint = client.get(f"{issuer.rstrip('/')}/.well-known/openid-configuration").json()["token_endpoint"]
-                if origin_of(endpoint) != origin_of(issuer):
-                    raise RemoteError(f"{issuer}: its token endpoint lies at another origin, so the secret is not sent")
-                response = self._ask(client, endpoint)
-                if (status := response.status_code) != 200:
-                    raise RemoteError(f"{issuer}: refused OVAL_RDF_CLIENT_ID and its secret (HTTP {status})")
-                grant: dict[str, Any] = response.json()
-                lifetime = float(grant.get("expires_in", 300))
-                self._token = str(grant["access_token"])
-        except httpx.HTTPError as error:
-            raise RemoteError(f"{issuer}: cannot be reached for a token: {type(error).__name__}") from None
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise RemoteError(f"{issuer}: is not an OpenID issuer; set OVAL_RDF_ISSUER to the pod's issuer") from None
-        self._good_until = time.monotonic() + max(lifetime - _RENEW_EARLY_SECONDS, lifetime / 2)
+            self._token, self._is_bound, seconds = self._issuer.grant()
+        except RemoteError as error:
+            self._failure = error
+            raise
+        self._good_until = time.monotonic() + max(seconds - _RENEW_EARLY_SECONDS, seconds / 2)
+
+    def _discard(self, token: str) -> None:
+        with self._lock:
+            if token == self._token:  # else another thread has renewed it already
+                self._good_until = 0
