@@ -10,10 +10,11 @@ from oval_rdf.api.offline import evaluate
 from oval_rdf.model.caveats import Caveat, StrictError
 from oval_rdf.model.errors import InputError, LateEventError, OvalError, RemoteError, StateError
 from oval_rdf.model.event import Event
-from oval_rdf.model.result import Debt, Quota, Reason, Violation
+from oval_rdf.model.result import Amendment, Debt, Quota, Reason, Violation
 
 __version__ = "0.1.0"
 __all__ = [
+    "Amendment",
     "Caveat",
     "Debt",
     "Decision",

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from oval_rdf.model.errors import InputError, RemoteError
+from oval_rdf.model.errors import InputError, RemoteError, UnavailableError
 
 MEDIA_TYPES = {"json": "application/json", "turtle": "text/turtle", "json-ld": "application/ld+json"}
 MEDIA_TYPES |= {"nt": "application/n-triples", "html": "text/html", "text": "text/plain"}
@@ -19,14 +19,6 @@ _WORTH_A_RETRY = (429, 502, 503, 504)
 _DOWN = (*_WORTH_A_RETRY, 500)
 _LONGEST_PAUSE_SECONDS = 60
 _LONGEST_RETRY_AFTER_SECONDS = 3600
-
-
-class UnavailableError(RemoteError):
-    """A server is down or busy, and may come back. `retry_after` is how many seconds it asks for, up to an hour."""
-
-    def __init__(self, message: str, retry_after: float | None = None) -> None:
-        super().__init__(message)
-        self.retry_after = retry_after
 
 
 def origin_of(address: str) -> str:

@@ -78,6 +78,11 @@ class Result(_Answer[ExplainedVerdict]):
         """The fullest first, and as many as `max_violations`."""
         return list(self._explained.quotas)
 
+    @property
+    def set_aside(self) -> int:
+        """How many records a monitor has neither taken nor dismissed."""
+        return len(self._explained.course.set_aside)
+
     def __bool__(self) -> bool:
         return self.valid
 

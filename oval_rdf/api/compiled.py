@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 
+from oval_rdf.api.documents import Documents, fresh_graphs
 from oval_rdf.api.inputs import Url, opened, origins
 from oval_rdf.api.options import Checked
 from oval_rdf.match.program import Edits, Program
@@ -18,12 +19,10 @@ from oval_rdf.model.options import Tuning
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.terms import REPORT
 from oval_rdf.read.events.logs import Log
-from oval_rdf.read.policy.documents import read_document
 from oval_rdf.read.policy.knowledge import duty_reports, known_statements, read_knowledge
-from oval_rdf.read.policy.reading import read_all, read_as_first_released
+from oval_rdf.read.policy.reading import read_as_first_released
 from oval_rdf.read.policy.vocabulary import policy_vocabulary
-from oval_rdf.read.syntax.graph import Graph, Statement
-from oval_rdf.read.syntax.sources import Source
+from oval_rdf.read.syntax.graph import Statement
 from oval_rdf.report.idle_rules import idle_rule_caveats
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.rewrite.conditions import Setting, refuse_what_cannot_be_written
@@ -51,8 +50,17 @@ def _without_collecting() -> Iterator[None]:
 
 class Compiled:
     @_without_collecting()
-    def __init__(self, policy: object, options: Checked, others: object = (), *, as_first_released: bool = False):
-        """`others` are further inputs, which matter if they lie in a pod."""
+    def __init__(
+        self,
+        policy: object,
+        options: Checked,
+        others: object = (),
+        *,
+        earlier: "Compiled | None" = None,
+        will_be_amended: bool = False,
+        as_first_released: bool = False,
+    ) -> None:
+        """`others` are further inputs, which matter if they lie in a pod. `earlier` is the version that it amends."""
         self.options = options
         self._pods = origins(policy, options.knowledge, options.pods, others)
         self._policy_parts = opened(policy, "policy", options.reading)
@@ -60,9 +68,15 @@ class Compiled:
             raise InputError(f"{policy or 'the policy'}: holds no policy file")
         self._knowledge_parts = opened(options.knowledge, "knowledge", options.reading)
         self._as_first_released = as_first_released
-        self._background = self._graphs(self._knowledge_parts)
-        read = read_as_first_released if as_first_released else read_all
-        reading = read(self._graphs(self._policy_parts), self._background, options.reading)
+        self._documents: Documents | None = None
+        if as_first_released:
+            self._background = fresh_graphs(self._knowledge_parts, options.reading)
+            documents = fresh_graphs(self._policy_parts, options.reading)
+            reading = read_as_first_released(documents, self._background, options.reading)
+        else:
+            parts, before = (self._policy_parts, self._knowledge_parts), earlier._documents if earlier else None
+            self._documents = Documents(*parts, options.reading, before, will_be_amended=will_be_amended)
+            self._background, reading = self._documents.background, self._documents.reading
         self._known = reading.graphs
         semantics = options.semantics
         aliases = {} if as_first_released else {**options.reading.profile.true_aliases, **reading.synonyms}
@@ -80,10 +94,6 @@ class Compiled:
         on_rules = idle_rule_caveats(rules, vocabulary, reading.graphs)
         self.caveats = tuple(gathered([*dict.fromkeys(reading.caveats), *on_edits, *on_rules]))
         self.program = Program(rules, setting, vocabulary, edits, options.listed, TUNING)
-
-    def _graphs(self, parts: list[Source | Graph]) -> list[Graph]:
-        """Fresh ones, since reading repairs them."""
-        return [each.copy() if isinstance(each, Graph) else read_document(each, self.options.reading) for each in parts]
 
     def _edits(self, setting: Setting, knowledge: list[Statement]) -> tuple[Edits, list[Caveat]]:
         if self.options.queries is None:

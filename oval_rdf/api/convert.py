@@ -25,6 +25,7 @@ from oval_rdf.read.policy.vocabulary import standard_vocabulary
 from oval_rdf.read.syntax.graph import Graph, Node, Term, value_in
 from oval_rdf.read.syntax.sources import Source
 from oval_rdf.rewrite.whole.prepared import Preparation
+from oval_rdf.write.events import lasting_name
 from oval_rdf.write.graphs import describe, instant, oval, serialized, term_of
 
 _EVENTS_PER_PIECE = 5000
@@ -83,8 +84,7 @@ def event_graph(records: Iterable[Record], vocabulary: Vocabulary, first_number:
     graph = Graph("the log")
     graph.prefixes = dict(vocabulary.prefixes)
     for number, record in enumerate(records, first_number):
-        # With this ending the IRI counts as a name, so that the event is known again if it is delivered twice.
-        name = f"{record.id}:named" if record.anonymous else record.id
+        name = lasting_name(record)
         event = NamedNode(describe(graph, name, OVAL + "Event", oval(time=instant(record.time), **dict(record.terms))))
         for place, each in enumerate(sorted(record.features)):
             holder = BlankNode(f"{each.scope}{number}") if each.scope else event

@@ -76,7 +76,7 @@ def _opened(thing: object, what: str, options: ReadOptions) -> Iterator[Source |
         from oval_rdf.pod.client import Pod
 
         with closing(Pod(thing.address)) as pod:
-            yield from pod.read(thing.address, options.encoding)
+            yield from pod.read(thing.address, options.encoding, is_log=what in ("log", "file"))
     elif isinstance(thing, str | os.PathLike):
         if not os.fspath(thing):
             raise InputError(f"the path of the {what} is empty")

@@ -1,49 +1,82 @@
 """A stream with its lock and, perhaps, its file: what `Monitor`, the command line and the service all drive."""
 
 import threading
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from math import inf
 from pathlib import Path
+from typing import NamedTuple
 
 from oval_rdf.api.compiled import Compiled
-from oval_rdf.api.inputs import log_of, opened
+from oval_rdf.api.inputs import each_input, log_of, opened
+from oval_rdf.api.setting_aside import feed_sifted
 from oval_rdf.model.caveats import Caveat, in_file, refuse_hiding
-from oval_rdf.model.errors import InputError
+from oval_rdf.model.errors import InputError, LateEventError
 from oval_rdf.model.event import Event
+from oval_rdf.model.result import Amendment
+from oval_rdf.model.times import now
+from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.objects import ObjectReader
 from oval_rdf.read.events.requests import NO_TIME, Request, request_in
 from oval_rdf.read.policy.knowledge import stated_time
 from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.report.decisions import ExplainedDecision
 from oval_rdf.report.verdicts import ExplainedVerdict
+from oval_rdf.report.warnings import future_caveats
+from oval_rdf.run.amending import amend, amendment_time, unchanged
 from oval_rdf.run.audit import Progress
 from oval_rdf.run.decide import decide, stated_time_of
+from oval_rdf.run.eras import Era
+from oval_rdf.run.feeding import feed_log
 from oval_rdf.run.stream import Stream
 from oval_rdf.state.file import StateFile
 from oval_rdf.state.journal import Journal
-from oval_rdf.state.reading import resumed
+from oval_rdf.state.reading import Expected, Resumed, resumed
+from oval_rdf.state.rejects import RejectFile
 from oval_rdf.state.writing import state_graph
+
+
+class Keeping(NamedTuple):
+    """How a stream is kept."""
+
+    lateness: int | None = None
+    rejects: Path | None = None
+    amends: bool = False  # whether the state may be of another version, and is then amended
+    since: int | None = None  # from when
 
 
 class Tracker:
     def __init__(
-        self, compiled: Compiled, state: Graph | Path | Journal | None = None, lateness: int | None = None
+        self, compiled: Compiled, state: Graph | Path | Journal | None = None, keeping: Keeping | None = None
     ) -> None:
         self.compiled = compiled
-        self._lateness = lateness
+        self._keeping = keeping = keeping or Keeping()
+        self.rejects = RejectFile(keeping.rejects) if keeping.rejects else None
+        self.amendment: Amendment | None = None  # that was made on opening
         self._lock = threading.RLock()
         self._file = StateFile(state) if isinstance(state, Path) else state if isinstance(state, Journal) else None
-        self._is_stale = False
+        self._is_stale = self._is_amended = False
         self._writers = 0
+        self._opened: Resumed | None = None
         self._stream = self._from(state if isinstance(state, Graph) else None)
-        self._refresh()
+        if not keeping.amends:
+            self._refresh()
+            return
+        with self.writing():
+            if found := self._opened:
+                self._is_amended = found.amendment is not None
+                self.amendment = found.amendment or self._amended(found.fingerprint, lambda _: keeping.since)
+        self._keeping = keeping._replace(amends=False)
 
     def _from(self, graph: Graph | None) -> Stream:
+        compiled, keeping = self.compiled, self._keeping
         if graph is None:
-            return Stream(self.compiled.program, self._lateness or 0)
-        return resumed(graph, self.compiled.program, self.compiled.fingerprint, self.compiled.former, self._lateness)
+            return Stream(Era(compiled.program), keeping.lateness or 0)
+        expected = Expected(
+            compiled.program, compiled.fingerprint, compiled.former, keeping.lateness, keeping.amends, keeping.since
+        )
+        self._opened = resumed(graph, expected)
+        return self._opened.stream
 
     def _refresh(self) -> None:
         if self._file and not self._writers:
@@ -65,45 +98,79 @@ class Tracker:
                 return
             stack.enter_context(self._file.locked())
             self._refresh()
-            stream = self._stream
-            state, rest = stream.state, (stream.last_batch, stream.caveats, dict(stream.cursors))
-            self._writers, self._is_stale = 1, True
+            stream, compiled, before = self._stream, self.compiled, _Marks(self._stream)
+            self._writers, self._is_stale, self._is_amended = 1, True, False
             try:
                 yield stream
-                unchanged = state is stream.state and rest == (stream.last_batch, stream.caveats, stream.cursors)
-                if self._file.is_new or not unchanged:
+                if self._file.is_new or self._is_amended or before.differ_in(stream):
                     self._file.save(stream, self.compiled.fingerprint)
                 self._is_stale = False
+            except BaseException:
+                self.compiled = compiled
+                raise
             finally:
                 self._writers = 0
+
+    def amend(self, compiled: Compiled, since: Callable[[Stream], int | None]) -> Amendment:
+        """`since` gives the time that is stated, if any."""
+        with self.writing():
+            earlier, self.compiled = self.compiled, compiled
+            try:
+                return self._amended(earlier.fingerprint, since)
+            except BaseException:
+                self.compiled = earlier
+                raise
+
+    def _amended(self, earlier: str, since: Callable[[Stream], int | None]) -> Amendment:
+        stream, compiled = self._stream, self.compiled
+        if earlier == compiled.fingerprint:
+            return unchanged(stream, compiled.program)
+        self._is_amended = True
+        return amend(stream, compiled.program, amendment_time(stream, since(stream)), (earlier, compiled.fingerprint))
+
+    def keep(self, keeping: Keeping) -> None:
+        """From now on."""
+        with self._lock:
+            self._keeping, self.rejects = keeping, RejectFile(keeping.rejects) if keeping.rejects else None
+            if keeping.lateness is not None:
+                self._stream.lateness = keeping.lateness
 
     def state_graph(self) -> Graph:
         with self.reading() as stream:
             return state_graph(stream, self.compiled.fingerprint)
 
+    @property
+    def vocabulary(self) -> Vocabulary:
+        """With one era, it can be had while another thread holds the stream."""
+        if len(eras := self._stream.eras) == 1:
+            return eras[0].program.vocabulary
+        with self._lock:
+            return self._stream.vocabulary
+
     def verdict(self, at: int | None = None, of_batch: Sequence[Caveat] = ()) -> ExplainedVerdict:
         with self.reading() as stream:
-            clock = self.compiled.options.at if at is None else at
-            caveats = (*self.compiled.caveats, *stream.caveats, *of_batch)
-            return ExplainedVerdict(stream.program, stream.state, clock, caveats)
+            return stream.verdict(self.compiled.options.at if at is None else at, (*self.compiled.caveats, *of_batch))
 
     def feed(self, events: object, at: int | None = None, progress: Progress | None = None) -> ExplainedVerdict:
         with self._lock:
             return self.verdict(at, self.take(events, progress))
 
     def take(self, events: object, progress: Progress | None = None, keep_from: float = inf) -> list[Caveat]:
-        """Returns the batch's warnings that the state does not keep.
-
-        `keep_from` holds the window open from that instant on, for a request that is older than its history.
-        """
-        log = log_of(events, self.compiled.program.vocabulary, self.compiled.options.reading)
+        """As `feed_log`."""
+        options, things = self.compiled.options, each_input(events)
+        objects = [each for each in things if isinstance(each, Event)]
+        parts = opened([each for each in things if not isinstance(each, Event)], "log", options.reading)
         with self.writing() as stream:
-            window = stream.next_window(keep_from)
-            with self.compiled.merged(log, window, progress) as merger:
-                return stream.feed(merger, window)
+            try:
+                log = log_of([*objects, *parts] or things, stream.vocabulary, options.reading)
+                return feed_log(stream, log, options.workers, progress, keep_from)
+            except (InputError, LateEventError):
+                if not self.rejects:
+                    raise
+                return feed_sifted(stream, [*objects, *parts], options.reading, self.rejects)
 
     def request(self, given: object) -> Request:
-        vocabulary, options = self.compiled.program.vocabulary, self.compiled.options.reading
+        vocabulary, options = self.vocabulary, self.compiled.options.reading
         if isinstance(given, Event):
             reader = ObjectReader(vocabulary)
             record = reader.record(given, "the request", NO_TIME)
@@ -120,7 +187,7 @@ class Tracker:
             stated = stated_time_of(request)
         if stated is None:
             stated = stated_time(self.compiled.program.knowledge)
-        return time.time_ns() // 1000 * 1000 if stated is None else stated
+        return now() if stated is None else stated
 
     def decide(
         self, request: Request, at: int | None = None, *, record: bool = False, strict_history: bool = False
@@ -129,9 +196,23 @@ class Tracker:
             # The present is read under the lock, so that recorded requests are in order of time.
             moment = self.time_of(request, at)
             decision = decide(stream, request, moment, strict_history=strict_history, recording=record)
-            explained = ExplainedDecision(stream.program, request, decision, self.compiled.caveats + stream.caveats)
+            caveats = [*self.compiled.caveats, *stream.all_caveats(), *(future_caveats(moment) if record else ())]
+            explained = ExplainedDecision(stream.era_at(moment).program, request, decision, caveats)
             if explained.permitted and self.compiled.options.strict:
                 refuse_hiding(explained.caveats)
             if explained.permitted and record:
                 stream.record(decision.jointly.events)
             return explained
+
+
+class _Marks:
+    """What shows whether a stream has changed."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._kept, self._cursors = self._parts(stream), dict(stream.cursors)
+
+    def _parts(self, stream: Stream) -> list[object]:
+        return [stream.last_batch, stream.caveats, stream.course, *(era.history.current for era in stream.eras)]
+
+    def differ_in(self, stream: Stream) -> bool:
+        return self._cursors != stream.cursors or list(map(id, self._kept)) != list(map(id, self._parts(stream)))

@@ -6,10 +6,21 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from oval_rdf.api.options import duration
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, say
-from oval_rdf.cli.shared import ALL, Lateness, Many, PolicyArgument, Shared, given, pairs, with_options
+from oval_rdf.cli.output import FormatOption, OutputOption, emit_answer, progress_bar, say, say_amendment
+from oval_rdf.cli.shared import (
+    ALL,
+    Amend,
+    AmendFrom,
+    Lateness,
+    Many,
+    PolicyArgument,
+    Shared,
+    given,
+    keeping,
+    pairs,
+    with_options,
+)
 from oval_rdf.model.caveats import Caveat, in_file
 from oval_rdf.model.errors import InputError, OvalError, StateError
 from oval_rdf.model.event import Event
@@ -38,6 +49,8 @@ def decide(
     record: Annotated[bool, Option("--record", help="Add a permitted request to --state, in the same step.")] = False,
     strict_history: Annotated[bool, Option("--strict-history", help="The whole history must be valid too.")] = False,
     lateness: Lateness = None,
+    amend: Amend = False,
+    amend_from: AmendFrom = None,
     format: FormatOption = None,
     output: OutputOption = None,
 ) -> int:
@@ -53,9 +66,10 @@ def decide(
     if state and not record and not state.exists():
         raise StateError(f"{state}: there is no such state; 'evaluate --state' or 'decide --record' starts one")
     compiled = shared.compiled(policy, request, *events or ())
-    tracker = Tracker(compiled, state, duration(lateness, "--lateness"))
+    tracker = Tracker(compiled, state, keeping(state, lateness, amend=amend, since=amend_from))
+    say_amendment(tracker.amendment)
     if request is None:
-        features, caveats = _features(feature or [], compiled.program.vocabulary)
+        features, caveats = _features(feature or [], tracker.vocabulary)
         parties, assets = (list[str | None](dict.fromkeys(names or ())) or [None] for names in (party, asset))
         deeds = product(dict.fromkeys(action or ()), parties, assets)
         parts = (

@@ -15,7 +15,9 @@ from typer import Option
 from oval_rdf.api.answers import Format
 from oval_rdf.model.caveats import Caveat, gathered
 from oval_rdf.model.errors import OvalError
+from oval_rdf.model.result import Amendment
 from oval_rdf.model.wording import printable
+from oval_rdf.report.course import amendment_lines
 from oval_rdf.report.formats import Answer, rendered
 from oval_rdf.run.audit import Progress
 from oval_rdf.write.files import save
@@ -89,6 +91,11 @@ def write_or_drop(stream: TextIO, text: str) -> None:
 def warn(caveats: Iterable[Caveat]) -> None:
     for caveat in gathered(caveats):
         say(f"warning: {caveat.message} [{caveat.code}]")
+
+
+def say_amendment(amendment: Amendment | None) -> None:
+    for line in amendment_lines(amendment) if amendment else ():
+        say(f"amendment: {line}")
 
 
 @contextmanager

@@ -11,7 +11,8 @@ from typer import Argument, Option
 
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Document, Url
-from oval_rdf.api.options import Checked, Options, checked
+from oval_rdf.api.options import Checked, Options, checked, duration, moment
+from oval_rdf.api.tracker import Keeping
 from oval_rdf.cli.output import is_url
 from oval_rdf.cli.overwriting import inputs_among, refuse_overwriting
 from oval_rdf.model.errors import InputError
@@ -21,6 +22,9 @@ PolicyArgument = Annotated[str, Argument(metavar="POLICY", help="An ODRL policy,
 _LATENESS = "How long before the newest event others may still arrive: PT5M, or 5m."
 Lateness = Annotated[str | None, Option(metavar="DURATION", help=_LATENESS)]
 Many = list[str] | None
+Amend = Annotated[bool, Option("--amend", help="Go on from --state under a changed policy, knowledge or options.")]
+AmendFrom = Annotated[str | None, Option(metavar="TIME", help="When that begins. Default: after the newest event.")]
+Rejects = Annotated[Path | None, Option(metavar="FILE", help="Set aside here what is unreadable or late, and go on.")]
 _DECLARED: dict[str, tuple[str, Any, str | None, str]] = {
     "more_policies": ("--policy", Many, "FILE", "A further policy, evaluated together with the first."),
     "knowledge": ("--knowledge", Many, "FILE", "RDF about parties, assets, actions and values."),
@@ -78,7 +82,9 @@ def with_options(*names: str) -> Callable[[Callable[..., int]], Callable[..., in
         def run(**values: Any) -> int:
             inputs = inputs_among(values)
             if isinstance(output := values.get("output"), str):
-                refuse_overwriting(output, inputs)
+                refuse_overwriting(output, [*inputs, *filter(None, [str(values.get("rejects") or "")])])
+            if rejects := values.get("rejects"):
+                refuse_overwriting(str(rejects), inputs)
             return command(_shared({name: values.pop(name) for name in names}, inputs), **values)
 
         parameters = [*list(inspect.signature(command).parameters.values())[1:], *map(_parameter, names)]
@@ -118,6 +124,14 @@ def pairs(items: Iterable[str], form: str, *, at_last: bool = False) -> list[tup
             raise InputError(f"{item!r} does not have the form {form}")
         found.append((left, right))
     return found
+
+
+def keeping(
+    state: Path | None, lateness: str | None, *, amend: bool, since: str | None, rejects: Path | None = None
+) -> Keeping:
+    if not state and (amend or since or rejects):
+        raise InputError(f"{'--rejects' if rejects else '--amend'} applies only with --state")
+    return Keeping(duration(lateness, "--lateness"), rejects, amend or since is not None, moment(since, "--amend-from"))
 
 
 def given(argument: str) -> object:

@@ -64,7 +64,7 @@ class _Debts(NamedTuple):
 
     def of_permission(self, permission: int) -> Iterator[Debt]:
         uses = Subject("match", permission)
-        if self.rules.semantics.duties != "before" or uses not in self.tallies:
+        if uses not in self.tallies:
             return
         for duty in self.rules.duties[permission]:
             early_uses = Subject("trigger", duty)

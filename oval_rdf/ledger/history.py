@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable
 from dataclasses import replace
 from heapq import merge
+from math import inf
 
 from oval_rdf.ledger.counts import candidates_of
 from oval_rdf.ledger.fold import judge_events
@@ -30,7 +31,7 @@ class History:
         judgement.supplied = supplied_by(self.rules, [event.record for event in events])
         return extended(self.rules, state, judgement)
 
-    def take(self, events: list[MatchedEvent], start: int) -> list[MatchedEvent]:
+    def take(self, events: list[MatchedEvent], start: float) -> list[MatchedEvent]:
         """Adds a few events, and closes what lies before `start`. Returns what leaves the window."""
         closing, passing = older_than(self.window, start), older_than(events, start)
         current = None if self._must_judge_again(events) else self._with(self.current, events)
@@ -44,11 +45,11 @@ class History:
         self.current = current or self._with(self.closed, self.window)
         return closing
 
-    def judged_window(self, more: Iterable[MatchedEvent] = ()) -> Judgement:
-        events = list(merge(self.window, more, key=matched_order))
+    def judged_window(self, more: Iterable[MatchedEvent] = (), until: float = inf) -> Judgement:
+        events = list(merge(older_than(self.window, until + 1), more, key=matched_order))
         return judge_events(self.rules, events, self.closed, None, is_trial=True)
 
-    def trial(self, events: list[MatchedEvent], *, late: bool = False, asks: bool = False) -> Trial:
+    def trial(self, events: list[MatchedEvent], *, late: bool, asks: bool, present: int) -> Trial:
         """Changes nothing. Events that are `late` for the window are judged as if they came last.
 
         One that only `asks` for a decision lets nothing of others lapse, which could be much work and makes no odds.
@@ -70,7 +71,15 @@ class History:
             if not old or tally.events > old.events or tally.last > old.last:
                 grown[subject] = tally
         claimed = set(after.claimed or ()).difference(before.claimed or ())
-        return Trial(self.rules, events, self.closed, after, added, grown, claimed)
+        trial = Trial(self.rules, events, self.closed, after, added, grown, claimed)
+        if (
+            self.rules.claiming
+            and self.window[-1:]
+            and self.window[-1].record.time > (until := max(present, events[-1].record.time))
+        ):
+            # By the time of an event that is dated ahead, what these make owed would have lapsed.
+            trial.usage = self.judged_window(events, until).usage
+        return trial
 
     def _must_judge_again(self, events: list[MatchedEvent]) -> bool:
         """Whether these events could change how an event of the window is judged."""
@@ -103,5 +112,5 @@ class History:
         return not done or done.first > event.record.time
 
 
-def older_than(events: list[MatchedEvent], instant: int) -> list[MatchedEvent]:
+def older_than(events: list[MatchedEvent], instant: float) -> list[MatchedEvent]:
     return events[: bisect_left(events, instant, key=lambda event: event.record.time)]

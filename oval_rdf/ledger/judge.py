@@ -61,6 +61,9 @@ class Judge(Generic[Events]):
     def _judge_unpermitted(self, matches: Mapping[int, Events]) -> None:
         rules, sets = self._rules, self.sets
         unpermitted = sets.union(events for name, events in sets.under.items() if name not in rules.binding.policies)
+        if rules.policies.retired and rules.semantics.permit_duties:
+            paying = (events for number, events in matches.items() if number not in rules.in_force)
+            unpermitted = sets.without(unpermitted, sets.union(paying))
         if rules.semantics.behaviour == "closed":
             rest = sets.without(sets.everything, sets.union(self._excused(matches)))
             unpermitted = sets.union([unpermitted, rest])

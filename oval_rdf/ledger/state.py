@@ -38,7 +38,9 @@ def state_of(rules: Rules, judgement: Judgement) -> State:
     """Of all the events so far."""
     obligations = (number for number in rules.owing if rules[number].role == "obligation")
     empty = State(judgement.listed, usage=judgement.usage or opening(rules))
-    return extended(rules, _with_debts(empty, {each: debts_under(rules, {}, each) for each in obligations}), judgement)
+    owing = _with_debts(empty, {each: debts_under(rules, {}, each) for each in obligations})
+    whole = _with(rules, owing, judgement, judgement.events)
+    return advanced(rules, whole, whole.events.last) if whole.events else whole
 
 
 def extended(rules: Rules, state: State, judgement: Judgement) -> State:

@@ -11,7 +11,8 @@ from oval_rdf.model.rules import Rules
 # candidate: those that a counted rule numbers.  trigger: those that make a remedy or a duty's consequences owed.
 # violation: those that violate the rule.  excess: a permission's candidates that nothing permits.
 # stranger: those that match a duty, by a party that the duty's rule is not for.
-Topic = Literal["match", "late", "candidate", "trigger", "violation", "excess", "stranger"]
+# inherited: those that matched a permission or a prohibition before an amendment changed it.
+Topic = Literal["match", "late", "candidate", "trigger", "violation", "excess", "stranger", "inherited"]
 
 
 class Subject(NamedTuple):

@@ -9,6 +9,7 @@ from oval_rdf.ledger.judgement import Judgement, Violation
 from oval_rdf.ledger.state import State, extended, owing_among
 from oval_rdf.ledger.tallies import Subject, Tallies
 from oval_rdf.ledger.usage.claims import claim_on
+from oval_rdf.ledger.usage.state import UsageState
 from oval_rdf.ledger.usage.timers import Bucket
 from oval_rdf.ledger.verdict import Verdict
 from oval_rdf.model.matches import MatchedEvent
@@ -24,6 +25,7 @@ class Trial:
     violations: list[Violation]  # those that are new
     grown: Tallies  # the tallies of the events, and of others whose counts they shift
     claimed: Set[tuple[str, Bucket]] | None  # likewise
+    usage: UsageState | None = None  # in which to look up their claims, if not the judgement's
 
     @property
     def objections(self) -> list[Violation]:
@@ -33,9 +35,9 @@ class Trial:
     @cached_property
     def claims(self) -> list[Debt]:
         """What the events leave owed, where claims are kept."""
-        found = []
+        found, usage = [], self.usage or self.judgement.usage
         for event, bucket in self.claimed or ():
-            standing = self.judgement.usage.standings.get(bucket) if self.judgement.usage else None
+            standing = usage.standings.get(bucket) if usage else None
             if standing and standing.claims:
                 own = (claim for claim in reversed(standing.claims) if claim.cause and claim.cause.id == event)
                 found.append((bucket, next(own, standing.claims[0])))
@@ -79,6 +81,7 @@ class Decision:
     singly: list[Trial]  # one for each event of the request
     jointly: Trial
     strict_history: bool
+    is_unsettled: bool = False  # whether something is set aside, so that the history cannot be called valid
     retry_at: int | None = None
 
     def debts(self, trial: Trial) -> list[Debt]:
@@ -102,4 +105,4 @@ class Decision:
         verdict, own = Verdict(jointly.rules, jointly.state, self.time), {each.record for each in jointly.events}
         # What is owed only after this very use does not make the history invalid.
         is_for_it = (each.claim is not None and each.claim.cause in own for each in verdict.open_debts)
-        return not verdict.violation_count and all(is_for_it)
+        return not verdict.violation_count and not self.is_unsettled and all(is_for_it)

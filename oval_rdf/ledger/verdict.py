@@ -6,7 +6,7 @@ from math import inf
 
 from oval_rdf.ledger.debts import Debt, debts_of_standings
 from oval_rdf.ledger.state import State, advanced
-from oval_rdf.ledger.tallies import Subject, Topic
+from oval_rdf.ledger.tallies import Subject, Topic, joined
 from oval_rdf.model.matches import Tally
 from oval_rdf.model.policy import Rule
 from oval_rdf.model.result import Status
@@ -67,7 +67,7 @@ class Verdict:
         for debt in debts:
             rule = self.rules[debt.rule]
             what = (rule.id, rule.role, rule.actions, rule.parties, rule.assets, rule.constraints, debt.overdue)
-            identity = (what, debt.key, self.rules.binding.agreement.get(self.rules.top[debt.rule]))
+            identity = (what, debt.key, self.rules.agreement_of(debt.rule))
             alike = (found.get(identity, debt), debt)
             found[identity] = max(alike, key=_urgency)
         return list(found.values())
@@ -81,6 +81,8 @@ class Verdict:
     def _rule_state(self, number: int, owed: set[int], expired: set[int]) -> RuleState:
         rules, tallies = self.rules, self.state.tallies
         rule, matches = rules[number], tallies.get(Subject("match", number))
+        if inherited := tallies.get(Subject("inherited", number)):
+            matches = joined(matches, inherited)
         violated = any(Subject(topic, number) in tallies for topic in ("violation", "excess"))
         violated = violated or number in expired or number in rules.blocked
         if rule.is_duty:

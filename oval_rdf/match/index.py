@@ -16,6 +16,8 @@ class Index:
         self._rules = rules
         # For each rule and each of action, party and asset that it limits: the terms that fit. None is a missing one.
         self.fitting = [self._fitting(rule) for rule in rules]
+        for number in rules.dormant:
+            self.fitting[number] = {"action": frozenset()}
         self.needed = [self._needed_features(rule) for rule in rules]
         self._has_containers = any(rules.knowledge.containers("asset", each) for rule in rules for each in rule.assets)
         self._unlimited = [number for number, fitting in enumerate(self.fitting) if not fitting]

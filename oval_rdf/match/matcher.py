@@ -88,7 +88,7 @@ class _Matcher:
                 for each, bits in _Matcher(program).of_batch(part).items():
                     found[each] |= bits << start
         elif not program.tuning.representatives:
-            for number in set(range(len(program.rules))) - program.edits.queries.keys():
+            for number in set(range(len(program.rules))) - program.edits.queries.keys() - program.rules.dormant:
                 for position, answer in enumerate(self._ask(number, list(events))):
                     for each in answer:
                         found[each] |= 1 << position

@@ -45,10 +45,30 @@ class Program:
     def watch(self) -> Watch:
         return Watch(self.rules, self.vocabulary)
 
+    @cached_property
+    def relating_edits(self) -> list[str]:
+        """The files of the edited queries that relate events to each other."""
+        if not self.edits.queries:
+            return []
+        from oval_rdf.read.syntax.relating import relates_events
+
+        known = {line.split(" ", 2)[1][1:-1] for line in self.edits.knowledge.decode().split("\n") if line}
+        return [
+            edit.name
+            for edit in set(self.edits.queries.values())
+            if relates_events(edit.text, known - self.rules.features)
+        ]
+
     def memory(self) -> Memory:
         if self._memory is None or self._memory.size > self.tuning.memory_bytes:
             self._memory = Memory(self.rules, self._cells)
         return self._memory
+
+    def take_queries_from(self, other: "Program") -> None:
+        """It has the same knowledge and options, so a rule that both have has the same query."""
+        for number, query in list(other._queries.items()):
+            if (own := self.rules.number.get(other.rules[number].key)) is not None:
+                self._queries[own] = query
 
     def query(self, number: int, events: Sequence[Record]) -> RuleQuery:
         """The generated query of a rule, to be run on these events."""

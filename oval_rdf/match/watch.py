@@ -24,7 +24,7 @@ class Watch:
     def __init__(self, rules: Rules, vocabulary: Vocabulary) -> None:
         self._knowledge, self._vocabulary = rules.knowledge, vocabulary
         self._fails_closed = rules.semantics.fail_closed
-        self.prohibitions = [number for number, rule in enumerate(rules) if rule.role == "prohibition"]
+        self.prohibitions = [number for number in rules.in_force if rules[number].role == "prohibition"]
         self._rules = rules
         totals = (each for each in rules.policies.constraints if each.measure and each.measure.kind == "total")
         self.summed = {(each.left, each.converted or "") for each in totals}

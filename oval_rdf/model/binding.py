@@ -1,6 +1,6 @@
 """Which rules an event is seen by, and may be permitted by, when it names the policy that it is under."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from oval_rdf.model.policy import Policy, PolicySet, Scope
 
@@ -9,12 +9,11 @@ class Binding:
     """Rules go by the numbers of their permission, prohibition or obligation."""
 
     def __init__(self, policies: PolicySet, number: Mapping[str, int]) -> None:
-        self.policies: dict[str, list[Policy]] = {}  # by each of their names
+        self.policies = _by_name(policies.policies)  # those in force
+        self._retired = _by_name(policies.retired)
         self.names: dict[int, set[str]] = {}  # of the policies that hold each rule
         self.agreement: dict[int, str] = {}  # for the rules of agreements, which see no event of another policy
-        for policy in policies.policies:
-            for name in policy.names:
-                self.policies.setdefault(name, []).append(policy)
+        for policy in (*policies.policies, *policies.retired):
             for rule in policy.rules:
                 self.names.setdefault(number[rule.key], set()).update(policy.names)
                 if policy.agreement:
@@ -26,7 +25,8 @@ class Binding:
 
     def only(self, scope: Scope, name: str) -> str | None:
         """The party or asset of a policy that has exactly one."""
-        rules = (rule for policy in self.policies.get(name, ()) for rule in policy.rules)
+        named = self.policies[name] if name in self.policies else self._retired.get(name, [])
+        rules = (rule for policy in named for rule in policy.rules)
         terms = {choice.terms[0] if choice.terms else None for rule in rules for choice in rule.choices(scope)}
         return terms.pop() if len(terms) == 1 else None
 
@@ -34,3 +34,11 @@ class Binding:
         """What reports call the policy of this name."""
         named = self.policies.get(name, ())
         return named[0].agreement or named[0].id if len(named) == 1 else name
+
+
+def _by_name(policies: Iterable[Policy]) -> dict[str, list[Policy]]:
+    found: dict[str, list[Policy]] = {}
+    for policy in policies:
+        for name in policy.names:
+            found.setdefault(name, []).append(policy)
+    return found

@@ -18,8 +18,10 @@ HidingCode = Literal[
     "missing-value",
     "near-miss",
     "other-kind",
+    "out-of-order",
     "passed-over",
     "policy-as-knowledge",
+    "set-aside",
     "several-values",
     "stale-query",
     "stranger",
@@ -32,6 +34,7 @@ HidingCode = Literal[
 HarmlessCode = Literal[
     "after-clock",
     "conflict-strategy",
+    "future-event",
     "grants-nothing",
     "no-effect",
     "not-a-use",

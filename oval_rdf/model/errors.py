@@ -21,6 +21,14 @@ class RemoteError(OvalError):
     """A pod, an endpoint or a cluster failed, or answered only in part."""
 
 
+class UnavailableError(RemoteError):
+    """A server is down or busy, and may come back. `retry_after` is how many seconds it asks for, up to an hour."""
+
+    def __init__(self, message: str, retry_after: float | None = None) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
 class AmbiguousError(ValueError):
     """Words could be read in two ways. Readers add the place, and raise an InputError."""
 

@@ -281,6 +281,7 @@ class Policy:
     permission_wins: bool = False  # odrl:conflict odrl:perm
     zone: str = "UTC"
     agreement: str = ""  # if it is one: the id of the agreement around it, or else its own
+    origin: tuple[Hashable, ...] = ()  # its node in each document that has it
 
     @property
     def names(self) -> set[str]:
@@ -293,10 +294,11 @@ class PolicySet:
     """All the policies given, which are evaluated together."""
 
     policies: tuple[Policy, ...]
+    retired: tuple[Policy, ...] = ()  # of earlier versions, with the rules under which something is still owed
 
     @cached_property
     def top_rules(self) -> tuple[Rule, ...]:
-        return tuple({rule.key: rule for policy in self.policies for rule in policy.rules}.values())
+        return tuple({rule.key: rule for policy in (*self.policies, *self.retired) for rule in policy.rules}.values())
 
     @cached_property
     def rules(self) -> tuple[Rule, ...]:

@@ -62,3 +62,15 @@ class Reason:
     kind: str
     rule: str | None
     message: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Amendment:
+    """The version that is in force from `since` on, and the IRIs of the rules. If nothing changed, all are kept."""
+
+    version: int
+    since: str | None  # None where no event came before it
+    kept: list[str]
+    added: list[str]
+    removed: list[str]
+    warnings: list[str]

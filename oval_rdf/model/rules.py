@@ -27,6 +27,10 @@ class Rules(list[Rule]):
         self.duties = [tuple(self.number[duty.key] for duty in rule.duties) for rule in rules]
         self.parent = {duty: number for number, duties in enumerate(self.duties) for duty in duties}
         self.top = [self.number[top.key] for top in policies.top_rules for _ in top.family()]
+        retired = sum(1 for policy in policies.retired for top in policy.rules for _ in top.family())
+        self.in_force = range(len(rules) - retired)
+        # Retired permissions and prohibitions match nothing. They are there for their duties.
+        self.dormant = {number for number in range(len(self.in_force), len(rules)) if not rules[number].is_duty}
         self.blocked = {number for number, rule in enumerate(rules) if rule.role == "duty" and rule.id in violated}
         self.violated = violated
         self.edited: Set[int] = frozenset()
@@ -55,7 +59,7 @@ class Rules(list[Rule]):
         self.known_refinements = {(str(each.scope), each.left) for each in refinements if knowledge.about(each.left)}
 
     def makes_owed(self, top: Rule) -> bool:
-        if top.role == "permission" and self.semantics.duties != "before":
+        if top.role == "permission" and self.semantics.duties != "before" and self.number[top.key] in self.in_force:
             return False
         return top.role == "obligation" or bool(top.duties)
 
@@ -77,9 +81,7 @@ class Rules(list[Rule]):
         for number, rule in enumerate(self):
             if rule.usage.each_use:
                 name = "" if rule.id.startswith(MINTED) else rule.id
-                alike.setdefault((name, rule_text(rule), self.binding.agreement.get(self.top[number])), []).append(
-                    number
-                )
+                alike.setdefault((name, rule_text(rule), self.agreement_of(number)), []).append(number)
         return {number: numbers for numbers in alike.values() for number in numbers}
 
     def members_owing(self, obligation: int, atom: int) -> list[Key]:
@@ -110,12 +112,15 @@ class Rules(list[Rule]):
     def parent_of(self, number: int) -> Rule | None:
         return self[self.parent[number]] if number in self.parent else None
 
+    def agreement_of(self, number: int) -> str | None:
+        return self.binding.agreement.get(self.top[number])
+
     @cached_property
     def copies(self) -> dict[str, list[int]]:
         """By content key: the rule, in each agreement that has it."""
         found: dict[str, list[int]] = {}
-        for number, rule in enumerate(self):
-            found.setdefault(rule.content_key, []).append(number)
+        for number in self.in_force:
+            found.setdefault(self[number].content_key, []).append(number)
         return found
 
     def atoms(self, duty: int) -> range:

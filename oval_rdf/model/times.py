@@ -1,6 +1,7 @@
 """Instants and durations, both as whole nanoseconds. Instants count from 1970 in UTC."""
 
 import re
+import time
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
@@ -10,6 +11,9 @@ SECOND = 10**9
 DAY = 86_400 * SECOND
 # The mean Gregorian month. It gives durations a total order in which P12M equals P1Y.
 MONTH = 2_629_746 * SECOND
+
+SURELY_A_SLIP = 366 * DAY  # an event that is dated so far after the present
+CLOCKS_DIFFER = 300 * SECOND
 
 UNITS = {"ms": SECOND // 1000, "s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": DAY}
 
@@ -128,6 +132,11 @@ def format_instant(instant: int) -> str:
     day_number, clock = divmod(instant, DAY)
     seconds, rest = divmod(clock, SECOND)
     return f"{_date_text(day_number)}{_MINUTES[seconds // 60]}{seconds % 60:02}{_fraction(rest)}Z"
+
+
+def now() -> int:
+    """To the microsecond, which other systems keep."""
+    return time.time_ns() // 1000 * 1000
 
 
 def format_day(start: int) -> str:

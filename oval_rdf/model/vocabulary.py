@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, Literal
 
@@ -108,6 +108,27 @@ class Vocabulary:
         }
         groups = (self.terms, others, self.standard)
         return [{slot: by_short_name(iris) for slot, iris in terms.items()} for terms in groups]
+
+
+def widened(first: Vocabulary, other: Vocabulary) -> Vocabulary:
+    """It reads all that either does. Where a short name could mean a term of each, it means the first's."""
+
+    def with_others(own: frozenset[str], others: frozenset[str]) -> frozenset[str]:
+        taken = by_short_name(own) if others - own else {}
+        return own.union(each for each in others - own if taken.keys().isdisjoint(map(fold, short_names(each))))
+
+    def joined(own: Mapping[Any, frozenset[str]], others: Mapping[Any, frozenset[str]]) -> dict[Any, frozenset[str]]:
+        return {**others, **own, **{key: with_others(own[key], others[key]) for key in own.keys() & others.keys()}}
+
+    return replace(
+        first,
+        terms=joined(first.terms, other.terms),
+        constraints={**other.constraints, **first.constraints},
+        related=joined(first.related, other.related),
+        origins=tuple(sorted({*first.origins, *other.origins})),
+        keep_all=first.keep_all or other.keep_all,
+        agreement_keys=first.agreement_keys | other.agreement_keys,
+    )
 
 
 def short_names(iri: str) -> set[str]:

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
-from oval_rdf.model.errors import InputError, RemoteError
+from oval_rdf.model.errors import InputError, RemoteError, UnavailableError
 from oval_rdf.pod.addresses import ends_in_slash
 from oval_rdf.pod.connection import Connection, GoneError
 from oval_rdf.pod.containers import Container, list_container
 from oval_rdf.pod.credentials import credentials_for
 from oval_rdf.pod.replies import Reply
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.web import MEDIA_TYPES, UnavailableError, origin_of
+from oval_rdf.web import MEDIA_TYPES, origin_of
 
 _AT_ONCE = 4
 # A resource is asked for as it was stored: converting JSON-LD would make the server fetch its contexts.
@@ -44,8 +44,8 @@ class Pod:
     def close(self) -> None:
         self._connection.close()
 
-    def read(self, url: str, encoding: str | None = None) -> list[Source]:
-        """A resource or, for a container, all the resources under it and the descriptions that say more."""
+    def read(self, url: str, encoding: str | None = None, *, is_log: bool = True) -> list[Source]:
+        """A resource or, for a container, all the resources under it. Of a log, also the descriptions with events."""
         if not ends_in_slash(url):
             reply = self._find(url)
             if not reply.is_container:
@@ -53,7 +53,8 @@ class Pod:
             url = reply.resource
         resources, descriptions = self.listing(url)
         # One resource may be the next page of another.
-        return list({source.name: source for source in self.read_all(resources, encoding) + descriptions}.values())
+        sources = self.read_all(resources, encoding) + (descriptions if is_log else [])
+        return list({source.name: source for source in sources}.values())
 
     def listing(self, container: str) -> Listing:
         """All of it, each time. A container that has been listed before is asked for only if it has changed."""
@@ -72,9 +73,6 @@ class Pod:
         """`known` has each URL's validator from last time, or None. Those that are unchanged are left out."""
         answers = _each(lambda url: self._fetch(url, known[url], encoding), known)
         return {url: fetched for url, fetched in zip(known, answers, strict=True) if fetched is not None}
-
-    def resources_under(self, container: str) -> list[str]:
-        return self.listing(container).resources
 
     def read_all(self, urls: list[str], encoding: str | None = None) -> list[Source]:
         answers = _each(lambda url: self._sources(self._connection.get(url, _AS_STORED), encoding), urls)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Set
 
 from pyoxigraph import BlankNode, NamedNode
 
-from oval_rdf.model.terms import DCT, LDP, ODRL, OVAL, RDF, RDFS, digest, iris
+from oval_rdf.model.terms import DCT, LDP, OVAL, RDF, RDFS, digest
+from oval_rdf.model.times import parse_instant
 from oval_rdf.read.events.adapters import FOREIGN_MARKS, TIES
 from oval_rdf.read.syntax.graph import Graph, Statement, Term
 from oval_rdf.read.syntax.sources import Source
@@ -30,13 +31,13 @@ _DESCRIBING = (
     "http://xmlns.com/foaf/0.1/",
     "http://www.w3.org/2006/vcard/ns#",
 )
-_OF_EVENTS_AND_POLICIES = FOREIGN_MARKS | TIES | iris(ODRL, "action permission prohibition obligation")
+_OF_EVENTS = FOREIGN_MARKS | TIES
 
 
 def beyond_listing(statements: Iterable[Statement], listed: Set[Term]) -> list[Statement]:
     """`listed` are the container, its pages and its members.
 
-    A title or an owner is left out too: readers refuse a document that holds neither an event nor a policy.
+    A title or an owner is left out too: readers refuse a document that holds no event.
     """
     graph = Graph("", statements)
     files = {node for node in graph.subjects() if node in listed or _has_ldp_type(graph, node)}
@@ -44,10 +45,12 @@ def beyond_listing(statements: Iterable[Statement], listed: Set[Term]) -> list[S
 
     def tells_more(node: Term) -> bool:
         if node in files:
-            return any(name.startswith(OVAL) or name in _OF_EVENTS_AND_POLICIES for name in graph.about(node))
+            return any(name.startswith(OVAL) or name in _OF_EVENTS for name in graph.about(node))
         return node not in attached or not all(mark.startswith(_DESCRIBING) for mark in _marks(graph, node))
 
     telling = {node for node in graph.subjects() if tells_more(node)}
+    if not any(_may_be_event(graph, node) for node in telling):
+        return []
     rest = Graph("", ((s, p, o) for s, p, o in graph if not (s in files and _mark(p, o).startswith(_OF_SERVERS))))
     # An event whose asset is a member does not need that member's title.
     kept = _reached(rest, telling, lambda node: node not in files)
@@ -61,6 +64,13 @@ def _mark(predicate: str, value: Term) -> str:
 
 def _marks(graph: Graph, node: Term) -> Iterator[str]:
     return (_mark(predicate, value) for predicate, values in graph.about(node).items() for value in values)
+
+
+def _may_be_event(graph: Graph, node: Term) -> bool:
+    """In a vocabulary that is not known, it has a time."""
+    values = (value for name, values in graph.about(node).items() if not name.startswith(DCT) for value in values)
+    is_marked = any(mark.startswith(OVAL) or mark in _OF_EVENTS for mark in _marks(graph, node))
+    return is_marked or any(parse_instant(each.value) is not None for each in values)
 
 
 def _has_ldp_type(graph: Graph, node: Term) -> bool:

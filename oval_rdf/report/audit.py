@@ -7,7 +7,14 @@ from oval_rdf.model.policy import Role
 from oval_rdf.model.terms import DCT, MINTED, OVAL, REPORT, digest
 from oval_rdf.model.wording import rule_words
 from oval_rdf.read.syntax.graph import Graph
-from oval_rdf.report.items import debt_properties, described, quota_properties, violation_properties
+from oval_rdf.report.items import (
+    debt_properties,
+    denial_properties,
+    described,
+    quota_properties,
+    version_properties,
+    violation_properties,
+)
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.write.graphs import describe, instant, oval, report, text
 
@@ -23,7 +30,9 @@ def report_class(role: Role) -> str:
 def audit_report(verdict: ExplainedVerdict) -> Graph:
     program, graph = verdict.program, Graph("the report")
     states = verdict.rule_states
-    facts = (verdict.clock, verdict.events, verdict.violations, verdict.pending, verdict.quotas)
+    facts: tuple[object, ...] = (verdict.clock, verdict.events, verdict.violations, verdict.pending, verdict.quotas)
+    if any(verdict.course):
+        facts += (verdict.status, verdict.course.versions, verdict.course.dismissed, verdict.denials)
     root = f"{MINTED}report:{digest(repr((facts, [(state.rule.key, state.matches) for state in states])))}"
     created = None if verdict.clock is None else instant(verdict.clock)
     about = oval(status=OVAL + verdict.status.capitalize(), valid=verdict.status == "compliant")
@@ -47,6 +56,11 @@ def audit_report(verdict: ExplainedVerdict) -> Graph:
     described(graph, root, "violation", map(violation_properties, verdict.violations))
     described(graph, root, "debt", map(debt_properties, verdict.pending))
     described(graph, root, "quota", map(quota_properties, verdict.quotas))
+    course = verdict.course
+    about = oval(setAsideCount=len(course.set_aside) or None, dismissedCount=course.dismissed or None)
+    describe(graph, root, None, about | oval(deniedCount=course.denied or None))
+    described(graph, root, "denial", map(denial_properties, verdict.denials))
+    described(graph, root, "version", map(version_properties, course.versions))
     return graph
 
 

@@ -10,10 +10,6 @@ from oval_rdf.model.usage_words import key_words, named_key, party_in
 from oval_rdf.model.wording import component_words, event_words, rule_mention
 
 
-def agreement_of(rules: Rules, number: int) -> str | None:
-    return rules.binding.agreement.get(rules.top[number])
-
-
 def _debtor(rules: Rules, number: int, key: Key) -> str | None:
     """The party of its key, or else the one that it or its rule is for."""
     rule = rules[number]
@@ -79,7 +75,7 @@ def worded_debt(rules: Rules, debt: debts.Debt, *, owed: str = "is still owed") 
         due=due[1] if due else None,
         key=named_key(rule.debt_keys, debt.key),
         party=_debtor(rules, debt.rule, debt.key),
-        policy=agreement_of(rules, debt.rule),
+        policy=rules.agreement_of(debt.rule),
     )
 
 
@@ -101,7 +97,7 @@ def worded_lapse(rules: Rules, violation: judgement.Violation) -> Violation:
 
 
 def _expired(rules: Rules, number: int, key: Key, message: str, instant: int) -> Violation:
-    party, policy, time = _debtor(rules, number, key), agreement_of(rules, number), format_instant(instant)
+    party, policy, time = _debtor(rules, number, key), rules.agreement_of(number), format_instant(instant)
     return Violation(
         kind="expired", event=None, rule=rules[number].id, message=message, time=time, party=party, policy=policy
     )

@@ -79,8 +79,8 @@ class ExplainedDecision:
         """For each permission and prohibition."""
         record = trial.events[0].record
         examiner = Examiner(self.program, [record])
-        for number, rule in enumerate(self.program.rules):
-            if not rule.is_duty:
+        for number in self.program.rules.in_force:
+            if not self.program.rules[number].is_duty:
                 (premises,) = examiner.premises(number, [record])
                 premises.count = self._count(trial, number)
                 premises.note(trial.judgement.readings.get(record.id, ()))
@@ -127,6 +127,10 @@ class ExplainedDecision:
         return Reason(kind=violation.kind, rule=rule, message=f"{_request_words(record)} {cause}")
 
     def _invalid_history(self) -> Reason:
+        if self.decision.is_unsettled:
+            return Reason(
+                kind="history", rule=None, message="the history must be valid too, but part of it is set aside."
+            )
         after = ExplainedVerdict(self.program, self.decision.jointly.state, self.decision.time)
         examples: list[Violation | Debt] = [*after.violations, *after.pending]
         message = (

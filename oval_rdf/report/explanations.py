@@ -16,7 +16,7 @@ from oval_rdf.model.rules import Rules
 from oval_rdf.model.times import format_instant
 from oval_rdf.model.usage_words import key_words, reading_words
 from oval_rdf.model.wording import listing, rule_mention, rule_name, short
-from oval_rdf.report.debts import agreement_of, worded_lapse
+from oval_rdf.report.debts import worded_lapse
 
 _EXAMINED = 8
 
@@ -39,7 +39,7 @@ def worded_violations(program: Program, violations: Sequence[judgement.Violation
             time=format_instant(violation.time),
             source=record.place or None,
             party=record.party,
-            policy=rules.binding.shown(record.policy) or (agreement_of(rules, violation.rule) if has_rule else None),
+            policy=rules.binding.shown(record.policy) or (rules.agreement_of(violation.rule) if has_rule else None),
         )
     return [violation.worded for violation in violations if violation.worded]
 
@@ -79,7 +79,7 @@ def why_unpermitted(
     if not (records := list({each.event: each.record for each in violations if each.record}.values())):
         return {}
     readings = {each.event: each.readings for each in violations}
-    permissions = [number for number, rule in enumerate(program.rules) if rule.role == "permission"]
+    permissions = [number for number in program.rules.in_force if program.rules[number].role == "permission"]
     near: dict[tuple[str | None, ...], list[int]] = {}
     examined: dict[int, list[Record]] = {}
     for record in records:

@@ -15,6 +15,7 @@ from oval_rdf.model.wording import plural, printable
 from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.report.access import AccessReport
 from oval_rdf.report.audit import audit_report
+from oval_rdf.report.course import amendment_lines, version_as_json, version_words
 from oval_rdf.report.decisions import ExplainedDecision
 from oval_rdf.report.groups import edit_of, grouped
 from oval_rdf.report.verdicts import ExplainedVerdict
@@ -54,10 +55,24 @@ def as_json(answer: Answer) -> dict[str, Any]:
         found |= {"violation_count": answer.violation_count, "violations": list(map(asdict, answer.violations))}
         found["pending"] = list(map(asdict, answer.pending))
         found |= {"quotas": list(map(_quota_as_json, answer.quotas))} if answer.quotas else {}
+        found |= _course_as_json(answer)
     found |= warnings_as_json(answer.caveats)
     if edits := _edits(answer):
         found |= {"edited_rules": list(edits), "edits": edits}
     return found
+
+
+def _course_as_json(verdict: ExplainedVerdict) -> dict[str, Any]:
+    course = verdict.course
+    found = {
+        "set_aside": len(course.set_aside),
+        "dismissed": course.dismissed,
+        "denied": course.denied,
+        "denials": [each._asdict() for each in verdict.denials],
+        "versions": list(map(version_as_json, course.versions)),
+        "amendment": course.amendment and asdict(course.amendment),
+    }
+    return {name: value for name, value in found.items() if value}
 
 
 def _quota_as_json(quota: Quota) -> dict[str, Any]:
@@ -91,6 +106,12 @@ def headline(answer: Answer) -> str:
         counts.append(plural(answer.violation_count, "violation"))
     if answer.pending:
         counts.append(f"{len(answer.pending):,} still owed")
+    others = (
+        ("set aside", len(answer.course.set_aside)),
+        ("dismissed", answer.course.dismissed),
+        ("denied", answer.course.denied),
+    )
+    counts += (f"{amount:,} {what}" for what, amount in others if amount)
     return f"{answer.status}: {', '.join(counts)}"
 
 
@@ -107,6 +128,10 @@ def _as_text(answer: Answer, width: int | None) -> str:
         for title, groups in (("By party", grouped(answer, "party")), ("By agreement", grouped(answer, "policy"))):
             sections[title] = _first([f"  {printable(each.name)}: {each.summary}" for each in groups if groups[1:]])
         sections["Quotas"] = _first([_quota_text(each) for each in answer.quotas])
+        sections["Denied"] = _first([f"  {printable(each.message)}" for each in answer.denials])
+        sections["Versions"] = _first([f"  {version_words(each)}" for each in reversed(answer.course.versions)])
+        if amendment := answer.course.amendment:
+            sections["Amendment"] = [f"  {printable(each)}" for each in amendment_lines(amendment)]
     sections["Rules that ran as edited queries"] = [
         line
         for rule, edit in _edits(answer).items()

@@ -9,6 +9,7 @@ from oval_rdf.model.matches import Tally
 from oval_rdf.model.terms import MINTED
 from oval_rdf.model.times import format_instant, parse_instant
 from oval_rdf.model.wording import plural, rule_words, short
+from oval_rdf.report.course import version_words
 from oval_rdf.report.decisions import ExplainedDecision
 from oval_rdf.report.groups import edit_of, grouped
 from oval_rdf.report.verdicts import ExplainedVerdict
@@ -22,6 +23,7 @@ def templates() -> jinja2.Environment:
     environment = jinja2.Environment(loader=pages, autoescape=True, undefined=jinja2.StrictUndefined)
     environment.trim_blocks = environment.lstrip_blocks = True
     environment.filters |= {"instant": format_instant, "plural": plural, "words": rule_words, "short": short}
+    environment.filters["version"] = version_words
     environment.tests["minted"] = lambda iri: iri.startswith(MINTED)
     return environment
 

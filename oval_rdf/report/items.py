@@ -5,11 +5,13 @@ from decimal import Decimal
 
 from pyoxigraph import NamedNode
 
+from oval_rdf.model.course import Version
 from oval_rdf.model.result import Debt, KeyValues, Quota, Violation
 from oval_rdf.model.terms import ODRL, OVAL, spells_iri
 from oval_rdf.model.values import Value, fits_decimal, from_text
 from oval_rdf.read.syntax.graph import Graph, Term
-from oval_rdf.write.graphs import describe, oval, term_of, text
+from oval_rdf.report.course import Denial
+from oval_rdf.write.graphs import describe, instant, oval, term_of, text
 
 
 def _time(lexical: str | None) -> Term | None:
@@ -58,6 +60,17 @@ def quota_properties(quota: Quota) -> dict[str, object]:
     }
     about |= oval(used=_number(quota.used), allowed=_number(quota.allowed), exceeded=quota.exceeded)
     return _key(quota.key) | about | oval(left=_number(max(quota.allowed - quota.used, Decimal(0))))
+
+
+def denial_properties(denial: Denial) -> dict[str, object]:
+    about = oval(party=denial.party, rule=denial.rule, topic=text(denial.kind), eventCount=denial.requests)
+    return about | oval(first=_time(denial.first), last=_time(denial.last))
+
+
+def version_properties(version: Version) -> dict[str, object]:
+    since = None if version.since is None else instant(version.since)
+    about = oval(number=version.number, since=since, fingerprint=text(version.fingerprint))
+    return about | oval(added=list(version.added), removed=list(version.removed))
 
 
 def _is_valid_iri(words: str) -> bool:

@@ -12,6 +12,7 @@ from oval_rdf.model.event import Record, Supplied
 from oval_rdf.model.policy import Constraint, Rule
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.terms import DATE_TIME
+from oval_rdf.model.times import SURELY_A_SLIP, format_instant, now
 from oval_rdf.model.values import CLOCK, Value
 from oval_rdf.model.wording import condition_words, rule_mention, rule_name, short
 
@@ -47,6 +48,14 @@ def request_caveats(program: Program, records: list[Record]) -> list[Caveat]:
     names = ({scope: index.names_of(scope, term) for scope, term in record.terms} for record in records)
     asked = [rules[number] for number in sorted({number for each in names for number in index.candidates(each)})]
     return value_caveats(program, supplied_by(rules, events), asked) + near_misses_of_request(program, events)
+
+
+def future_caveats(time: int, tolerance: int = SURELY_A_SLIP) -> list[Caveat]:
+    """Of the newest event."""
+    if time <= now() + tolerance:
+        return []
+    cause = f"an event is dated {format_instant(time)}, after the present; it is judged all the same"
+    return [Caveat("future-event", f"{cause}, and the deadlines before it count as passed")]
 
 
 def stranger_caveats(rules: Rules, tallies: Tallies, duties: Iterable[int]) -> Iterator[Caveat]:

@@ -1,8 +1,9 @@
 """Judges one chunk of a log, in any process and in any order, and hands on what depends on the other chunks."""
 
 import pickle
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from math import inf
@@ -23,6 +24,7 @@ from oval_rdf.read.events.logs import Chunk
 from oval_rdf.run.overflow import Page, pages_of, subject_hashes
 
 ALL_VIOLATIONS = Subject("violation", NO_RULE)
+DIGEST_RANGE = 2**128
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Window:
     lateness: int
     up_to: float = -inf  # the newest instant before this batch
     keep_from: float = inf
+    present: float = inf  # events after it do not move the window
 
     def start(self, newest: int) -> int:
         return int(min(newest - self.lateness, self.keep_from))
@@ -54,9 +57,10 @@ class ChunkResult:
     early_uses: list[bytes] = field(default_factory=list)  # pickled Matches: uses of which no duty is known in time
     firsts: dict[Subject, Tally] = field(default_factory=dict)  # what it hands on towards `Hints.enough`
     oldest: Record | None = None
+    newest_past: float = -inf  # the last time up to the window's present
+    ahead: int = 0  # how many events lie after that
     subjects: bytes = b""  # hashes, to notice an event whose triples lie in several chunks
     digest: int = 0  # of the events, whatever their order, to notice a batch that is fed twice
-    has_minted: bool = False  # whether a stream's batch has events without IRIs
     caveats: list[Caveat] = field(default_factory=list)
 
 
@@ -75,11 +79,12 @@ def judge_chunk(program: Program, chunk: Chunk, window: Window | None, hints: Hi
     undecided = _within_quotas(rules, matches, hints, result)
     undecided |= matches.union(found for each, found in matches.found.items() if each.rule in rules.tracked)
     if window:
-        older = matches.before(matches.everything, window.start(matches.times[-1]))
+        past = bisect_right(matches.times, window.present)
+        result.newest_past, result.ahead = matches.times[past - 1] if past else -inf, len(matches.times) - past
+        older = matches.before(matches.everything, window.start(matches.times[past - 1])) if past else 0
         undecided |= matches.before(matches.everything, window.up_to + 1) | matches.without(matches.everything, older)
         result.oldest = matches.first(matches.everything, 1)[0]
-        result.digest = sum(map(_digest, batch.records))
-        result.has_minted = any(record.minted for record in batch.records)
+        result.digest = digest_of(batch.records)
     result.undecided = list(pages_of(iter(matches.one_by_one(undecided))))
     if undecided != matches.everything:
         rest = matches.only(matches.everything ^ undecided)
@@ -125,6 +130,11 @@ def keep_early_uses(rules: Rules, matches: Matches, uses: dict[int, int], hints:
         kept = Matches(matches.times, {at: matches.records[at] for at in positions_of(listable)}, early)
         kept.listable = listable
         result.early_uses.append(pickle.dumps(kept))
+
+
+def digest_of(records: Iterable[Record]) -> int:
+    """Whatever their order, and however they are split."""
+    return sum(map(_digest, records)) % DIGEST_RANGE
 
 
 def _digest(record: Record) -> int:

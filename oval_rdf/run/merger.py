@@ -14,11 +14,10 @@ from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import gathered
 from oval_rdf.model.event import counting_order
 from oval_rdf.model.matches import MatchedEvent, Matches, Tally
-from oval_rdf.run.chunks import ChunkResult, Hints, keep_early_uses
+from oval_rdf.run.chunks import DIGEST_RANGE, ChunkResult, Hints, keep_early_uses
 from oval_rdf.run.overflow import Overflow, pages_of
 
 _CAVEATS_KEPT = 100
-_DIGEST_RANGE = 2**128
 
 
 class Merger:
@@ -40,8 +39,8 @@ class Merger:
         total.judgement.add(result.judgement)
         total.events = joined(total.events, result.events) if result.events else total.events
         total.oldest = min(filter(None, (total.oldest, result.oldest)), key=counting_order, default=None)
-        total.digest = (total.digest + result.digest) % _DIGEST_RANGE
-        total.has_minted |= result.has_minted
+        total.digest = (total.digest + result.digest) % DIGEST_RANGE
+        total.newest_past, total.ahead = max(total.newest_past, result.newest_past), total.ahead + result.ahead
         total.caveats = gathered(sorted(total.caveats + result.caveats))[:_CAVEATS_KEPT]
         self.overflow.add(result.undecided, result.early_uses, result.subjects)
         for subject, tally in result.firsts.items():

@@ -1,135 +1,234 @@
-"""A stream: a history that takes batches and requests, each event once, and refuses what is too late for its window."""
+"""A stream: a history that takes events, each once and under the version of its time, while its window is open."""
 
-from collections.abc import Iterable, Iterator
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
-from heapq import merge
+from functools import reduce
+from itertools import groupby
 from math import inf
+from operator import attrgetter
+from typing import Self
 
-from oval_rdf.ledger.history import History, older_than
-from oval_rdf.ledger.judgement import Judgement, Violation
-from oval_rdf.ledger.state import State, extended, state_of
+from rpds import HashTrieMap
+
+from oval_rdf.ledger.judgement import Violation
+from oval_rdf.ledger.state import State
+from oval_rdf.ledger.tallies import joined
 from oval_rdf.ledger.trial import Trial
-from oval_rdf.match.program import Program
 from oval_rdf.model.batch import next_copy
 from oval_rdf.model.caveats import Caveat, gathered
+from oval_rdf.model.course import Course, Ground
 from oval_rdf.model.errors import InputError, LateEventError
-from oval_rdf.model.event import Record
-from oval_rdf.model.matches import MatchedEvent, matched_order
-from oval_rdf.model.times import format_instant
-from oval_rdf.model.wording import deed_words
+from oval_rdf.model.event import Record, without_derived
+from oval_rdf.model.matches import MatchedEvent, Tally
+from oval_rdf.model.times import format_instant, now
+from oval_rdf.model.vocabulary import Vocabulary, widened
+from oval_rdf.model.wording import deed_words, plural
+from oval_rdf.read.events.names import only_read
+from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.run.chunks import Window
-from oval_rdf.run.merger import Merger
+from oval_rdf.run.eras import Era
 
 _CAVEATS_KEPT = 50
-_OF_ONE_BATCH = ("empty-file", "incomplete-log")  # the next batch may make up for these
+OF_ONE_BATCH = ("empty-file", "incomplete-log")  # the next batch may make up for these
+_MOST_AHEAD = 1000  # more events after the present are no slip, and the window must not grow without end
+_MOST_GROUNDS = 10_000
 
 
 class Stream:
-    def __init__(self, program: Program, lateness: int) -> None:
-        self.program = program
+    def __init__(self, era: Era, lateness: int) -> None:
         self.lateness = lateness
         self.last_batch = ""
         self.caveats: tuple[Caveat, ...] = ()  # from reading events
         self.cursors: dict[str, str] = {}  # how far each followed source has been read
-        self.reopen(state_of(program.rules, Judgement(program.listed)), [], None)
+        self.course = Course()
+        self.accepted: list[Record] | None = None  # whoever keeps a log of the new events sets it to a list
+        self.denials: list[tuple[int, list[Ground]]] = []  # for a journal: what `deny` was given since it last saved
+        self._vocabulary: tuple[list[Vocabulary], Vocabulary] | None = None
+        self.reopen([era], None)
 
-    def reopen(self, closed: State, window: list[MatchedEvent], start: int | None) -> None:
-        program, ordered = self.program, sorted(window, key=matched_order)
-        self.history = History(program.rules, closed, ordered, shortcuts=program.tuning.shortcuts)
+    def reopen(self, eras: list[Era], start: int | None) -> None:
+        """The window begins in the first of the eras, and only that has closed over any events."""
+        self.eras = eras
         self.start = start  # of the window
-        self._by_id = {event.record.id: event.record for event in window}
+        self._by_id = {record.id: record for era in eras for record in era.records}
         # For a journal, which sets it to a list: what `take` was given since. It is None after any other change.
-        self.taken: list[tuple[list[MatchedEvent], int]] | None = None
+        self.taken: list[tuple[list[MatchedEvent], int | None]] | None = None
+
+    def frozen(self) -> Self:
+        """A copy that stays as it is while this one goes on."""
+        other = copy(self)
+        other.eras, other.cursors, other._by_id = (
+            [each.frozen() for each in self.eras],
+            dict(self.cursors),
+            dict(self._by_id),
+        )
+        other.accepted = None if self.accepted is None else list(self.accepted)
+        return other
+
+    def go_back_to(self, frozen: Self) -> None:
+        vars(self).update(vars(frozen), taken=None)
+
+    def era_at(self, time: float) -> Era:
+        found = self.eras[0]
+        for era in self.eras[1:]:
+            if era.since is not None and era.since > time:
+                break
+            era.follow(found)
+            found = era
+        return found
+
+    def present(self, at: int | None = None) -> Era:
+        """The era that speaks for the stream: that of its next event, or of the clock if that is later."""
+        return self.eras[0] if len(self.eras) == 1 else self.era_at(max(self.newest + 1, -inf if at is None else at))
 
     @property
     def state(self) -> State:
-        return self.history.current
-
-    def frozen(self) -> "Stream":
-        """A copy that stays as it is while this one goes on."""
-        other = copy(self)
-        other.history, other.cursors = copy(self.history), dict(self.cursors)
-        other.history.window = list(self.history.window)
-        return other
+        return self.present().history.current
 
     @property
     def newest(self) -> float:
-        return self.history.window[-1].record.time if self.history.window else -inf
+        """The time of its newest event."""
+        return self.newest_until(inf)
 
-    def next_window(self, keep_from: float = inf) -> Window:
-        return Window(self.lateness, self.newest, keep_from)
+    def newest_until(self, limit: float) -> float:
+        closed = self.eras[0].history.closed.events
+        times = [closed.last if closed else -inf]
+        for era in self.eras:
+            window = era.history.window
+            times += [each.time for each in era.waiting if each.time <= limit]
+            if count := bisect_right(window, limit, key=attrgetter("record.time")):
+                times.append(window[count - 1].record.time)
+        return max(times)
 
-    def feed(self, merger: Merger, window: Window) -> list[Caveat]:
-        """Takes a batch whole or, raising, not at all. Returns those of its warnings that are not kept."""
-        batch, digest = merger.total, f"{merger.total.digest:032x}"
-        passing = [each for each in batch.caveats if each.code in _OF_ONE_BATCH]
-        if batch.oldest is None or batch.events is None or digest == self.last_batch:
-            # It may have been fed before, so its records are not counted again.
-            known = {each.cause for each in self.caveats}
-            self.note(each for each in batch.caveats if each.cause not in known)
-            return passing
-        self.refuse_if_late(batch.oldest)
-        start, fresh = self._start_after(batch.events.last, window), self.unseen(merger.overflow.events())
-        if batch.judgement.events or merger.events > self.program.tuning.chunk_events:
-            history, staying = self.history, list[MatchedEvent]()
-            closing = older_than(history.window, start)
-            batch.judgement.supplied |= history.current.supplied
-            older = merge(closing, _split_off(fresh, start, staying), key=matched_order)
-            closed = extended(
-                history.rules, history.closed, merger.judgement(older, history.closed.tallies, history.closed.usage)
-            )
-            self.reopen(closed, history.window[len(closing) :] + staying, start)
-        else:
-            self.take(sorted(fresh, key=matched_order), start)
-        self.last_batch = digest
-        self.note(batch.caveats)
-        return passing
+    @property
+    def vocabulary(self) -> Vocabulary:
+        """For events that may lie in any era. It is the same object until that changes."""
+        first = self.present()
+        each = [first.program.vocabulary, *(era.program.vocabulary for era in self.eras[::-1] if era is not first)]
+        if not self._vocabulary or list(map(id, self._vocabulary[0])) != list(map(id, each)):
+            self._vocabulary = each, reduce(widened, each)
+        return self._vocabulary[1]
+
+    def verdict(self, at: int | None = None, caveats: Sequence[Caveat] = ()) -> ExplainedVerdict:
+        if at is None and self.course.clock is not None and self.course.clock > self.newest:
+            at = self.course.clock
+        era = self.present(at)
+        return ExplainedVerdict(era.program, era.history.current, at, (*caveats, *self.all_caveats()), self.course)
+
+    def all_caveats(self) -> list[Caveat]:
+        if not (waiting := len(self.course.set_aside)):
+            return list(self.caveats)
+        cause = f"{plural(waiting, 'record')} set aside and not judged; hand in again or dismiss each"
+        return [*self.caveats, Caveat("set-aside", cause)]
+
+    def ahead(self) -> list[Record]:
+        """The events of the window that are dated after the present."""
+        present = now()
+        return [each for each in self._by_id.values() if each.time > present]
 
     def note(self, caveats: Iterable[Caveat]) -> None:
-        lasting = (each for each in caveats if each.code not in _OF_ONE_BATCH)
-        self.caveats = tuple(gathered(sorted((*self.caveats, *lasting))))[:_CAVEATS_KEPT]
+        if lasting := [each for each in caveats if each.code not in OF_ONE_BATCH]:
+            self.caveats = tuple(gathered(sorted((*self.caveats, *lasting))))[:_CAVEATS_KEPT]
 
-    def withdraw(self, events: list[str]) -> list[Violation]:
-        """Takes events out of the window, to be given again in full. Returns the violations that the window had."""
+    def deny(self, time: int, grounds: list[Ground]) -> None:
+        """Counts a request that was refused. Beyond so many grounds, new parties are counted as one."""
+        self.denials.append((time, grounds))
+        denials = HashTrieMap.convert(self.course.denials)
+        for ground in grounds:
+            key = ground if ground in denials or len(denials) < _MOST_GROUNDS else ground._replace(party="")
+            denials = denials.insert(key, joined(denials.get(key), Tally(1, time, time)))
+        self.course = self.course._replace(denials=denials, denied=self.course.denied + 1)
+
+    def next_window(self, keep_from: float = inf) -> Window:
+        is_ahead = self.start is not None and self.start > now()
+        return Window(self.lateness, self.newest, keep_from, inf if is_ahead else now())
+
+    def start_after(self, window: Window, newest: float, newest_past: float, ahead: int) -> int | None:
+        """Where the window starts once it has taken some events, of which so many lie `ahead` of the present."""
+        if ahead and ahead + sum(each.time > window.present for each in self._by_id.values()) > _MOST_AHEAD:
+            leading = max(newest, self.newest)
+        else:
+            leading = max(newest_past, self.newest_until(window.present))
+        if leading == -inf:
+            return self.start
+        return window.start(int(leading)) if self.start is None else max(window.start(int(leading)), self.start)
+
+    def by_era(self, records: Iterable[Record]) -> Iterator[tuple[Era, list[Record]]]:
+        """In order of time, and with what each version reads of them. The next era is found once these are taken."""
+        starts = [era.since or 0 for era in self.eras[1:]]
+        for _, alike in groupby(sorted(records, key=attrgetter("time")), lambda each: bisect_right(starts, each.time)):
+            some = list(alike)
+            era = self.era_at(some[0].time)
+            yield era, [only_read(each, era.program.vocabulary) for each in some] if starts else some
+
+    def trial(self, events: list[MatchedEvent], *, asks: bool = False) -> Trial:
+        """The events come in counting order, and lie in one era."""
+        time = events[0].record.time
+        return self.era_at(time).history.trial(events, late=self.is_late(time), asks=asks, present=now())
+
+    def record(self, events: list[MatchedEvent], keep_from: float = inf) -> None:
+        """Takes events that come in counting order, lie in one era, and are neither late nor known."""
+        window = self.next_window(keep_from)
+        past = bisect_right(events, window.present, key=attrgetter("record.time"))
+        newest_past = events[past - 1].record.time if past else -inf
+        self.take(events, self.start_after(window, events[-1].record.time, newest_past, len(events) - past))
+
+    def take(self, events: list[MatchedEvent], start: int | None) -> None:
+        if self.taken is not None:
+            self.taken.append((events, start))
+        era, bound = self.era_at(events[0].record.time), -inf if start is None else start
+        if era is not self.eras[0]:
+            bound = -inf
+        for event in era.history.take(events, bound):
+            self._by_id.pop(event.record.id, None)
+        self._by_id.update((event.record.id, event.record) for event in events if event.record.time >= bound)
+        self.start = start
+        if len(self.eras) > 1:
+            self.close_eras()
+
+    def close_eras(self) -> None:
+        """Forgets those that no event can reach any more."""
+        if self.start is not None:
+            self.eras = self.eras[self.eras.index(self.era_at(self.start)) :]
+            self.eras[0].history.take([], self.start)
+        self._by_id = {record.id: record for era in self.eras for record in era.records}
+
+    def withdraw(self, events: Sequence[str]) -> list[Violation]:
+        """Takes events out of the window. Returns the violations that their eras' windows had."""
         if not events:
             return []
         if closed := [event for event in events if event not in self._by_id]:
             raise LateEventError(f"more has come of the event {closed[0]}, but the window has closed over it")
-        history = self.history
-        self.reopen(history.closed, [each for each in history.window if each.record.id not in events], self.start)
-        return history.judged_window().violations
+        violations = []
+        for time in sorted({self._by_id[event].time for event in events}, reverse=True):
+            era = self.era_at(time)
+            violations += era.history.judged_window().violations
+            era.reopen(era.history.closed, [each for each in era.history.window if each.record.id not in events])
+        self.reopen(self.eras, self.start)
+        return violations
 
-    def trial(self, events: list[MatchedEvent], *, asks: bool = False) -> Trial:
-        """The events come in counting order."""
-        is_late = self.start is not None and events[0].record.time < self.start
-        return self.history.trial(events, late=is_late, asks=asks)
-
-    def record(self, events: list[MatchedEvent]) -> None:
-        """Takes events that come in counting order, and are neither late nor known."""
-        self.take(events, self._start_after(events[-1].record.time, self.next_window()))
-
-    def _start_after(self, newest: int, window: Window) -> int:
-        start = window.start(int(max(newest, window.up_to)))
-        return start if self.start is None else max(start, self.start)
-
-    def take(self, events: list[MatchedEvent], start: int) -> None:
-        if self.taken is not None:
-            self.taken.append((events, start))
-        for event in self.history.take(events, start):
-            self._by_id.pop(event.record.id, None)
-        self._by_id.update((event.record.id, event.record) for event in events if event.record.time >= start)
-        self.start = start
+    def is_late(self, time: int) -> bool:
+        return self.start is not None and time < self.start
 
     def refuse_if_late(self, record: Record) -> None:
-        if self.start is not None and record.time < self.start:
+        if self.is_late(record.time):
             raise LateEventError(
                 f"{record.place or f'the event {record.id}'} ({deed_words(record)} at {format_instant(record.time)}) "
-                f"is older than the open window, which starts at {format_instant(self.start)}. The state is "
-                "unchanged. One that is started with a longer --lateness takes such events"
+                f"is older than the open window, which starts at {format_instant(self.start or 0)}. A longer "
+                "--lateness takes such events from then on, and --rejects sets them aside"
             )
 
-    def knows(self, event: str) -> bool:
-        return event in self._by_id
+    def refuse_relating_edits(self, era: Era, *, always: bool = False) -> None:
+        """Such a query sees only the events at hand, so it is right only while there are no others."""
+        if era.program.edits.queries and (always or self.newest > -inf) and era.program.relating_edits:
+            raise InputError(
+                f"{era.program.relating_edits[0]}: relates events to each other, so it cannot go on from a history. "
+                "Evaluate the whole log with it, or say the same with odrl:count, oval:total or oval:per"
+            )
+
+    def known(self, event: str) -> Record | None:
+        return self._by_id.get(event)
 
     def unseen(self, events: Iterable[MatchedEvent]) -> Iterator[MatchedEvent]:
         """The events without those that the window holds already."""
@@ -141,16 +240,9 @@ class Stream:
                 event = event._replace(record=next_copy(record, taken))
                 taken.add(event.record.id)
             elif known := self._by_id.get(record.id):
-                if known.content != record.content:
+                if without_derived(known).content != without_derived(record).content:
                     raise InputError(f"the event {record.id} was delivered before, with different content")
                 continue
+            if self.accepted is not None:
+                self.accepted.append(without_derived(event.record))
             yield event
-
-
-def _split_off(events: Iterable[MatchedEvent], start: int, staying: list[MatchedEvent]) -> Iterator[MatchedEvent]:
-    """The events before `start`. The others go to `staying`."""
-    for event in events:
-        if event.record.time < start:
-            yield event
-        else:
-            staying.append(event)

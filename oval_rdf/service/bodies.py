@@ -25,6 +25,7 @@ class Defaults(NamedTuple):
 
     profile: Profile
     strict: bool
+    pods: tuple[str, ...] = ()
 
 
 class Choices(Strict):
@@ -53,7 +54,7 @@ class Background(Strict):
 
     def settings(self, defaults: Defaults) -> Checked:
         given = self.options.model_dump() | {"knowledge": documents(self.knowledge or None, "knowledge"), "jobs": 1}
-        settings = checked(cast(Options, given))
+        settings = checked(cast(Options, given | {"pods": [*self.options.pods, *defaults.pods]}))
         reading = replace(settings.reading, profile=defaults.profile)
         return replace(settings, reading=reading, strict=settings.strict or defaults.strict)
 
@@ -81,8 +82,13 @@ class ValidateBody(Background):
     strict: bool = False
 
 
-class MonitorBody(PolicyBody):
+class MonitorBody(Background):
+    policy: Text | None = Field(
+        default=None, description="Without one, only agreements that are put later are in force."
+    )
     lateness: str | None = Field(default=None, description="How long before the newest event others may arrive: PT5M.")
+    rejects: bool = Field(default=False, description="Set aside what is unreadable or late, and take the rest.")
+    wall_clock: bool = Field(default=False, description="While nothing comes, let deadlines pass as time does.")
 
 
 def with_documents_as_text(body: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from fastapi import Response
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
@@ -44,7 +44,8 @@ class Guard:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        started, status = time.perf_counter(), 500
+        started, status, method = time.perf_counter(), 500, scope["method"]
+        scope = _as_routed(scope)
 
         async def send_with_headers(message: Message) -> None:
             nonlocal status
@@ -61,8 +62,7 @@ class Guard:
                 await self._app(scope, _replaying(body, receive), send_with_headers)
         finally:
             route = getattr(scope.get("route"), "path", "other")
-            method = scope["method"] if scope["method"] in _METHODS else "other"
-            self._metrics.requests.labels(method, route, status).inc()
+            self._metrics.requests.labels(method if method in _METHODS else "other", route, status).inc()
             self._metrics.seconds.labels(route).observe(time.perf_counter() - started)
 
     def _refusal(self, scope: Scope) -> Response | None:
@@ -98,6 +98,15 @@ class Guard:
         if size > self._max_body:
             return problem(413, f"the body is larger than the limit of {self._max_body} bytes", {"Connection": "close"})
         return bytes(body)
+
+
+def _as_routed(scope: Scope) -> Scope:
+    """HEAD is answered as GET, and the server leaves out the body. A name may hold a slash, so that stays escaped."""
+    routed = {**scope, "method": "GET" if scope["method"] == "HEAD" else scope["method"], "asked": scope["method"]}
+    if b"%" in (raw := scope.get("raw_path") or b""):
+        segments = (unquote(each.decode("latin-1")) for each in raw.split(b"/"))
+        routed["path"] = "/".join(each.replace("%", "%25").replace("/", "%2F") for each in segments)
+    return routed
 
 
 def _replaying(body: bytes, receive: Receive) -> Receive:

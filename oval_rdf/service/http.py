@@ -11,6 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException as AnyHTTPException
+from starlette.routing import compile_path
 from starlette.types import Message
 
 from oval_rdf.model.errors import LateEventError, OvalError, StateError
@@ -87,8 +88,22 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     return Response(json.dumps(details), status, headers, "application/problem+json")
 
 
+def _allowed(app: FastAPI, path: str) -> str:
+    """The router names only the methods of the first route that has the path."""
+    templates = app.openapi()["paths"].items()
+    found = {
+        method.upper() for template, about in templates if compile_path(template)[0].match(path) for method in about
+    }
+    methods = found or {"GET"}
+    return ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
+
+
 def answer_errors_as_problems(app: FastAPI) -> None:
-    async def handle(_: Request, error: Exception) -> Response:
+    async def handle(request: Request, error: Exception) -> Response:
+        if isinstance(error, AnyHTTPException) and error.status_code == 405:
+            return problem(
+                405, f"this route does not take {request.method}", {"Allow": _allowed(app, request.scope["path"])}
+            )
         if isinstance(error, AnyHTTPException):
             return problem(error.status_code, error.detail, error.headers)
         if isinstance(error, RequestValidationError):

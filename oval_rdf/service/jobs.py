@@ -2,19 +2,20 @@
 
 import json
 from dataclasses import replace
-from math import inf
+from pathlib import Path
 
-from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.offline import audit
 from oval_rdf.api.tracker import Tracker
-from oval_rdf.model.caveats import Caveat
+from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import InputError
+from oval_rdf.model.options import ReadOptions
+from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.syntax.sources import Source
 from oval_rdf.report.formats import rendered, warnings_as_json
 from oval_rdf.report.html import as_html
-from oval_rdf.run.chunks import ChunkResult, Window
-from oval_rdf.service.bodies import DecideBody, Defaults, EvaluateBody, MonitorBody, PolicyBody, ValidateBody, documents
+from oval_rdf.service.bodies import DecideBody, Defaults, EvaluateBody, PolicyBody, ValidateBody, documents
+from oval_rdf.service.monitors.definitions import Definition
 
 
 def evaluate(defaults: Defaults, body: EvaluateBody, format: str, with_queries: bool) -> str:
@@ -48,36 +49,12 @@ def compile_policy(defaults: Defaults, body: PolicyBody) -> str:
     return json.dumps({"files": compiled.folder_files(), **warnings_as_json(compiled.caveats)}, indent=2)
 
 
-def try_compiling(defaults: Defaults, definition: str) -> None:
-    compiled = MonitorBody.model_validate_json(definition).compiled(defaults)
+def try_compiling(defaults: Defaults, definition: Definition) -> None:
+    """What takes too long is found out here, where it can be stopped."""
+    definition.keeping(Path())
+    compiled = definition.compiled(defaults)
     compiled.refuse_if_strict(compiled.caveats)
 
 
-_compiled: dict[str, Compiled] = {}  # by definition, the latest last
-_COMPILED_KEPT = 8
-
-
-def match_batch(defaults: Defaults, definition: str, source: Source) -> ChunkResult:
-    compiled = _compiled.pop(definition, None) or compiled_monitor(definition, defaults)
-    _compiled[definition] = compiled
-    if len(_compiled) > _COMPILED_KEPT:
-        del _compiled[next(iter(_compiled))]
-    return matched(compiled, source)
-
-
-def compiled_monitor(definition: str, defaults: Defaults) -> Compiled:
-    """One that an earlier release accepted goes on as it was, even if its policy would be refused now."""
-    body = MonitorBody.model_validate_json(definition)
-    try:
-        return body.compiled(defaults)
-    except InputError as error:
-        compiled = Compiled(documents(body.policy, "policy"), body.settings(defaults), as_first_released=True)
-        cause = f"the policy is read as the release that started the monitor read it; now it would be refused: {error}"
-        compiled.caveats = (Caveat("earlier-release", cause), *compiled.caveats)
-        return compiled
-
-
-def matched(compiled: Compiled, source: Source) -> ChunkResult:
-    """With every event undecided, since only the monitor knows its window."""
-    with compiled.merged(Log([source], compiled.options.reading), Window(0, up_to=inf), None) as merger:
-        return merger.result()
+def read_batch(_: Defaults, source: Source, vocabulary: Vocabulary, options: ReadOptions) -> Batch:
+    return Log([source], options).whole(vocabulary)

@@ -19,8 +19,11 @@ from oval_rdf.service import http, jobs
 from oval_rdf.service.bodies import DecideBody, Defaults, EvaluateBody, PolicyBody, ValidateBody
 from oval_rdf.service.guard import Guard, Metrics
 from oval_rdf.service.http import GRAPHS, REPORTS, answer, documented, negotiated
-from oval_rdf.service.monitor_routes import monitor_routes
-from oval_rdf.service.monitors import Monitors
+from oval_rdf.service.monitors.store import Monitors
+from oval_rdf.service.routes.common import Service
+from oval_rdf.service.routes.definitions import definition_routes, version_routes
+from oval_rdf.service.routes.logs import log_routes, reject_routes
+from oval_rdf.service.routes.streams import stream_routes
 from oval_rdf.service.workers import Workers
 from oval_rdf.web import is_loopback
 
@@ -42,12 +45,13 @@ def create_app(data: Path, token: str | None, max_body: int, timeout: float, def
     app = FastAPI(title="oval-rdf", version=oval_rdf.__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
     app.add_middleware(Guard, token=token, max_body=max_body, metrics=metrics)
     http.answer_errors_as_problems(app)
-    app.include_router(monitor_routes(Monitors(data, defaults), long_work, metrics))
+    service = Service(Monitors(data, defaults), long_work, metrics)
+    for routes in (stream_routes, definition_routes, version_routes, log_routes, reject_routes):
+        app.include_router(routes(service))
     app.include_router(_stateless_routes(long_work, decisions))
     app.include_router(_page_routes())
 
     @app.get("/health")
-    @app.head("/health", include_in_schema=False)
     async def health() -> dict[str, str]:
         return {"status": "ok"}
 

@@ -6,6 +6,7 @@ from pyoxigraph import Literal, NamedNode
 
 from oval_rdf.ledger.judgement import NO_RULE
 from oval_rdf.model.event import Record, feature
+from oval_rdf.model.matches import Tally
 from oval_rdf.model.policy import SCOPES
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.terms import MINTED, OVAL, XSD, digest
@@ -86,6 +87,9 @@ class Nodes:
         if len(values := self.every(node, name)) != 1:
             raise ValueError(f"{node.value} needs exactly one oval:{name}")
         return values[0]
+
+    def tally(self, node: Term) -> Tally:
+        return Tally(int(self.one(node, "eventCount")), self.one(node, "first"), self.one(node, "last"))
 
     def record(self, node: Term) -> Record:
         features = tuple(

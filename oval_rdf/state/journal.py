@@ -16,6 +16,7 @@ from typing import Any
 
 from oval_rdf.match.matcher import match_each
 from oval_rdf.model.caveats import Caveat
+from oval_rdf.model.course import Course, Ground
 from oval_rdf.model.errors import StateError
 from oval_rdf.model.event import Record, feature, without_derived
 from oval_rdf.model.terms import digest
@@ -41,6 +42,7 @@ class Journal:
         self._snapshot_length = 0
         self._cursors: dict[str, str] = {}  # as they are saved
         self._caveats: tuple[Caveat, ...] = ()
+        self._course = Course()
         self._saver: threading.Thread | None = None
 
     def locked(self) -> AbstractContextManager[None]:
@@ -109,7 +111,8 @@ class Journal:
             self._saver.join()
 
     def _note_saved(self, stream: Stream) -> None:
-        stream.taken, self._cursors, self._caveats = [], dict(stream.cursors), stream.caveats
+        stream.taken, stream.denials = [], []
+        self._cursors, self._caveats, self._course = dict(stream.cursors), stream.caveats, stream.course
 
     def _change(self, stream: Stream, number: int) -> str:
         taken = [(start, [_written(event.record) for event in events]) for events, start in stream.taken or ()]
@@ -117,7 +120,10 @@ class Journal:
         change = {"number": number, "taken": taken, "batch": stream.last_batch, "cursors": cursors}
         if stream.caveats != self._caveats:
             change["caveats"] = [(each.code, each.cause, each.count) for each in stream.caveats]
-        return json.dumps(change)
+        course, saved = stream.course, self._course
+        if course.set_aside is not saved.set_aside:
+            change["set_aside"], change["dismissed"] = sorted(course.set_aside ^ saved.set_aside), course.dismissed
+        return json.dumps(change | {"denials": stream.denials, "clock": course.clock})
 
     def _append(self, file: Path, change: str) -> None:
         line = f"{digest(change)} {change}\n".encode()
@@ -157,9 +163,14 @@ def _replay(stream: Stream, change: dict[str, Any]) -> None:
     if change["number"] > last + 1:
         raise ValueError(f"the changes {last + 1} to {change['number'] - 1} are missing")
     for start, records in change["taken"]:
-        stream.take(match_each(stream.program, list(map(_read, records))), start)
+        read = list(map(_read, records))
+        stream.take(match_each(stream.era_at(read[0].time).program, read), start)
     stream.last_batch = change["batch"]
     stream.cursors |= change["cursors"]
+    for time, grounds in change["denials"]:
+        stream.deny(time, [Ground(*each) for each in grounds])
+    course = stream.course._replace(clock=change["clock"], dismissed=change.get("dismissed", stream.course.dismissed))
+    stream.course = course._replace(set_aside=course.set_aside.symmetric_difference(change.get("set_aside", ())))
     if "caveats" in change:
         stream.caveats = tuple(Caveat(*each) for each in change["caveats"])
 

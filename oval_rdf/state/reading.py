@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 from pyoxigraph import NamedNode
 
@@ -12,16 +14,23 @@ from oval_rdf.match.matcher import match_each
 from oval_rdf.match.program import Program
 from oval_rdf.model import result
 from oval_rdf.model.caveats import Caveat
+from oval_rdf.model.course import Version
 from oval_rdf.model.errors import StateError
+from oval_rdf.model.event import Record
 from oval_rdf.model.former import Former
 from oval_rdf.model.matches import Match, MatchedEvent, Tally
 from oval_rdf.model.terms import OVAL
-from oval_rdf.model.times import SECOND, format_instant
+from oval_rdf.model.times import SECOND, format_instant, now
 from oval_rdf.read.syntax.graph import Graph, Term
 from oval_rdf.rewrite.columns import column_names
+from oval_rdf.run.amending import amendment_time, noted
+from oval_rdf.run.eras import Era, program_for
 from oval_rdf.run.stream import Stream
+from oval_rdf.state.course import read_course
 from oval_rdf.state.fingerprint import PARTS
 from oval_rdf.state.format import COLUMN, STATE, VERSION, Nodes, checksum, value_of
+from oval_rdf.state.former_rules import FormerRule, as_it_was_told, stranded
+from oval_rdf.state.meanings import keep_written, read_inheritance, read_meaning
 from oval_rdf.state.migration import usage_from_tallies
 from oval_rdf.state.usage import read_usage
 
@@ -32,48 +41,73 @@ _REREAD = Caveat(
 )
 
 
-def resumed(
-    graph: Graph, program: Program, fingerprint: str, former: Callable[[], Former | None], lateness: int | None
-) -> Stream:
-    """`former` is asked only if the fingerprint differs."""
-    reader = _Reader(graph, program)
+class Expected(NamedTuple):
+    """What a state is opened with."""
+
+    program: Program
+    fingerprint: str
+    former: Callable[[], Former | None]  # is asked only if the fingerprint differs
+    lateness: int | None
+    may_differ: bool = False  # because it is to be amended
+    since: int | None = None  # when, if that is stated
+
+
+class Resumed(NamedTuple):
+    stream: Stream
+    fingerprint: str  # of its latest version
+    amendment: result.Amendment | None = None  # a state of format 1 can only be opened by amending it at once
+
+
+def resumed(graph: Graph, expected: Expected) -> Resumed:
     try:
-        reader.check(fingerprint, former)
-        return reader.stream(lateness)
+        return _Reader(graph, expected).resumed()
     except (ValueError, KeyError, TypeError) as error:
         raise StateError(f"{graph.name}: the state is damaged: {error}. Restore it, or start a new one") from None
 
 
 class _Reader(Nodes):
-    def __init__(self, graph: Graph, program: Program) -> None:
+    def __init__(self, graph: Graph, expected: Expected) -> None:
         super().__init__(graph)
-        self._program = program
+        self._expected = expected
+        self._program = expected.program  # of the first era, once that is read
         self._state = NamedNode(STATE)
-        self._version = VERSION
+        self._version = self.one(self._state, "formatVersion")
         self._former: Former | None = None  # if it was saved when the policy was read otherwise
+        self._differs = False
 
-    def check(self, fingerprint: str, former: Callable[[], Former | None]) -> None:
-        name, self._version = self.graph.name, self.one(self._state, "formatVersion")
+    def resumed(self) -> Resumed:
+        saved = self._check()
+        stream = self._stream()
+        if self._differs and self._version == 1:
+            return Resumed(stream, self._expected.fingerprint, self._amended(stream, saved))
+        return Resumed(stream, saved if self._differs else self._expected.fingerprint)
+
+    def _check(self) -> str:
+        """Gives its fingerprint."""
+        name, expected = self.graph.name, self._expected
         if self._version > VERSION:
             newer = f"from a newer oval-rdf; this one reads up to {VERSION}"
             raise StateError(f"{name}: the state has format version {self._version}, {newer}")
         if self.one(self._state, "checksum") != checksum(self.graph):
             raise ValueError("its content does not match its checksum")
         saved = self.one(self._state, "fingerprint").split("-")
-        changed = [part for part, old, new in zip(PARTS, saved, fingerprint.split("-"), strict=False) if old != new]
-        if changed and self._version == 1 and (then := former()) and then.fingerprint.split("-")[:-1] == saved:
+        pairs = zip(PARTS, saved, expected.fingerprint.split("-"), strict=False)
+        changed = [part for part, old, new in pairs if old != new]
+        if changed and self._version == 1 and (then := expected.former()) and then.fingerprint.split("-")[:-1] == saved:
             self._former = then
-        elif changed:
+        elif changed and not expected.may_differ:
             raise StateError(
                 f"{name}: the state does not fit: its fingerprint shows a change in the {' and the '.join(changed)} "
-                "since it was saved. Give the same again, with --pod for any pod that was read, or evaluate the whole "
-                "log into a new state"
+                "since it was saved. To go on under the change, give --amend. Else give the same again, with --pod "
+                "for any pod that was read"
             )
+        self._differs = bool(changed) and not self._former
+        return "-".join(saved)
 
-    def stream(self, lateness: int | None) -> Stream:
-        program, state = self._program, self._state
-        stream = Stream(program, int(self.one(state, "latenessSeconds") * SECOND) if lateness is None else lateness)
-        stream.last_batch = self.optional(state, "lastBatch", "")
+    def _stream(self) -> Stream:
+        state, lateness, eras = self._state, self._expected.lateness, self._eras()
+        stream = Stream(eras[0], int(self.one(state, "latenessSeconds") * SECOND) if lateness is None else lateness)
+        stream.last_batch, stream.course = self.optional(state, "lastBatch", ""), read_course(self)
         stream.note([*self._caveats(), *([_REREAD] if self._former else [])])
         for node in self.linked(state, "cursor"):
             stream.cursors[self.one(node, "source")] = self.one(node, "position")
@@ -81,8 +115,53 @@ class _Reader(Nodes):
         for node in self.linked(state, "violation"):
             if self.optional(node, "settled", self.one(node, "at") < (start or 0)):
                 closed.violations.append(self._violation(node))
-        stream.reopen(state_of(program.rules, closed), self._window(), start)
+        window = {self.record(node): node for node in self.linked(state, "window")}
+        for era in eras[:0:-1]:
+            era.waiting = [each for each in window if each.time >= (era.since or 0)]
+            window = {each: node for each, node in window.items() if each.time < (era.since or 0)}
+        eras[0].reopen(state_of(self._program.rules, closed), self._matched(window))
+        if self._version == 1 and start is not None and start > now() >= (closed.events.last if closed.events else 0):
+            # The first release let an event that is dated ahead move the window.
+            start = closed.events.last + 1 if closed.events else None
+        stream.reopen(eras, start)
         return stream
+
+    def _eras(self) -> list[Era]:
+        given = self._expected.program
+        nodes = sorted(self.linked(self._state, "era"), key=lambda node: self.one(node, "number"))
+        eras = []
+        for node in nodes:
+            written = self.one(node, "meaning")
+            program = given if node is nodes[-1] and not self._differs else program_for(read_meaning(written), given)
+            keep_written(program, written)
+            eras.append(Era(program, self.optional(node, "since"), int(self.one(node, "number"))))
+        if not eras:
+            return [Era(given)]
+        eras[0].inherit(read_inheritance(self.optional(nodes[0], "inheritance")))
+        self._program = eras[0].program
+        return eras
+
+    def _amended(self, stream: Stream, saved: str) -> result.Amendment:
+        """No later event can be judged by the former version, so the window closes."""
+        era, state, rules = stream.eras[0], self._state, self._program.rules
+        former = [self._former_rule(node) for node in self.linked(state, "ruleState")]
+        violations = list(map(self._violation, self.linked(state, "violation")))
+        told = Judgement(era.program.listed, None, int(self.one(state, "violationCount")), violations)
+        era.version, era.since = 2, amendment_time(stream, self._expected.since)
+        era.reopen(as_it_was_told(rules, era.history.current, former, told), [])
+        stream.reopen([era], era.since)
+        stream.course = stream.course._replace(stranded=stranded(former))
+        kept = {rules[number].id for each in former for number in each.numbers}
+        added = sorted({rule.id for rule in rules} - kept)
+        removed = sorted({each.iri for each in former if not each.numbers})
+        version = Version(2, era.since, self._expected.fingerprint, tuple(added), tuple(removed))
+        cause = "the state is of format 1, which does not hold its policy, so events before the amendment are now late"
+        return noted(stream, version, saved, sorted(kept), [cause])
+
+    def _former_rule(self, node: Term) -> FormerRule:
+        first, last = (self.optional(node, name) for name in ("firstMatch", "lastMatch"))
+        matches = Tally(count, first, last) if (count := int(self.one(node, "matchCount"))) else None
+        return FormerRule(self.one(node, "rule"), self._numbers(node.value), matches, self.one(node, "owed"))
 
     def _caveats(self) -> list[Caveat]:
         coded = [
@@ -92,22 +171,32 @@ class _Reader(Nodes):
         return coded or [Caveat("earlier-release", message) for message in self.every(self._state, "warning")]
 
     def _rules(self, node: Term) -> list[int]:
-        """The rule that it is of. In format 1, agreements shared their equal rules."""
-        key, rules = self.optional(node, "of", "").rpartition(":")[2], self._program.rules
-        key = self._former.keys.get(key) if self._former else key
-        return [] if not key else rules.copies[key] if self._version == 1 else [rules.number[key]]
+        return self._numbers(self.optional(node, "of", ""))
 
-    def _tally(self, node: Term) -> Tally:
-        return Tally(int(self.one(node, "eventCount")), self.one(node, "first"), self.one(node, "last"))
+    def _numbers(self, rule_state: str) -> list[int]:
+        """In format 1, agreements shared their equal rules."""
+        key, rules = rule_state.rpartition(":")[2], self._program.rules
+        if not key or self._version > 1:
+            return [rules.number[key]] if key else []
+        if self._differs:
+            return rules.copies.get(key) or self._by_iri.get(self.one(NamedNode(rule_state), "rule"), [])
+        now_known_as = self._former.keys.get(key) if self._former else key
+        return rules.copies[now_known_as] if now_known_as else []
+
+    @cached_property
+    def _by_iri(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for number, rule in enumerate(self._program.rules):
+            found.setdefault(rule.id, []).append(number)
+        return found
 
     def _closed(self, node: Term) -> Judgement:
-        events, rules = self._tally(node) if self.one(node, "eventCount") else None, self._program.rules
+        events, rules = self.tally(node) if self.one(node, "eventCount") else None, self._program.rules
         closed = Judgement(self._program.listed, events, int(self.one(node, "violationCount")))
         for each in self.linked(node, "tally"):
+            topic, atom = self.one(each, "topic"), int(self.one(each, "atom"))
             for number in self._rules(each):
-                closed.tallies[Subject(self.one(each, "topic"), number, int(self.one(each, "atom")))] = self._tally(
-                    each
-                )
+                closed.tallies[Subject(topic, number, atom)] = self.tally(each)
         supplied = (text.split(" ") for text in self.every(node, "supplied"))
         closed.supplied = {("" if scope == "event" else scope, name, kind) for scope, name, kind in supplied}
         closed.usage = usage_from_tallies(rules, closed) if self._version == 1 else read_usage(self, node, rules)
@@ -120,10 +209,9 @@ class _Reader(Nodes):
         key = tuple(json.loads(self.optional(node, "key", "[]")))
         return Violation(time, worded.event or "", kind, min(self._rules(node), default=NO_RULE), key, worded=worded)
 
-    def _window(self) -> list[MatchedEvent]:
-        nodes = {self.record(node): node for node in self.linked(self._state, "window")}
-        by_name = {record.id: node for record, node in nodes.items()}
-        generated = match_each(self._program, list(nodes), edits=False)
+    def _matched(self, window: dict[Record, Term]) -> list[MatchedEvent]:
+        by_name = {record.id: node for record, node in window.items()}
+        generated = match_each(self._program, list(window), edits=False)
         return [self._with_edited_matches(each, by_name[each.record.id]) for each in generated]
 
     def _with_edited_matches(self, event: MatchedEvent, holder: Term) -> MatchedEvent:

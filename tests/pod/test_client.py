@@ -15,8 +15,8 @@ import pytest
 
 import oval_rdf
 from oval_rdf import InputError, RemoteError, Url, web
+from oval_rdf.model.errors import UnavailableError
 from oval_rdf.pod.client import Fetched, Listing, Pod
-from oval_rdf.web import UnavailableError
 from tests import servers
 from tests.cases import EX, PROLOGUE
 from tests.pod import test_pod

@@ -141,10 +141,10 @@ def test_a_prohibition_on_what_may_be_a_container_warns():
 def container(asked, members=("1.nt",)):
     def respond(request):
         asked.append((request.path, request.headers.get("Authorization"), request.headers.get("If-None-Match")))
-        if request.path != "/log/":
-            return 200, {"Content-Type": "application/n-triples"}, triples(1).encode()
         if request.headers.get("If-None-Match") == '"v1"':
             return 304, {}, b""
+        if request.path != "/log/":
+            return 200, {"Content-Type": "application/n-triples", "ETag": '"v1"'}, triples(1).encode()
         listing = "".join(f"<> <http://www.w3.org/ns/ldp#contains> <{member}> ." for member in members)
         return 200, {"Content-Type": "text/turtle", "ETag": '"v1"'}, listing.encode()
 
@@ -164,10 +164,10 @@ def test_polling_is_conditional_and_reads_each_resource_once(write, tmp_path):
             "--interval",
             0.01,
         ]
-        for polls in (3, 6):
+        for polls in (6, 12):
             with servers.running(command):
                 servers.wait_until(lambda polls=polls: sum(tag == '"v1"' for _, _, tag in asked) >= polls)
-    assert [path for path, _, _ in asked].count("/log/1.nt") == 1
+    assert [path for path, _, tag in asked if not tag].count("/log/1.nt") == 1
 
 
 def test_a_token_goes_only_to_its_pod(monkeypatch):

@@ -1,5 +1,6 @@
 """`monitor` on files and on standard input, through half-written lines, rotation and kills."""
 
+import gzip
 import json
 import os
 import signal
@@ -10,8 +11,9 @@ from random import Random
 import pytest
 
 import oval_rdf
+from oval_rdf.read.events.adapters import PROV
 from tests.cases import EX
-from tests.samples import COMMAND, OVAL, QUOTA, REMEDY, at, only_if, triples
+from tests.samples import COMMAND, ODRL, OVAL, QUOTA, REMEDY, at, only_if, triples
 from tests.servers import running, wait_until
 
 FORMS = {
@@ -209,3 +211,96 @@ def test_killed_at_many_points_it_reaches_the_result_of_an_unbroken_run(write, t
     assert len(seen) > 4
     assert (so_far().events, so_far().pending) == (600, unbroken.pending)
     assert [each.time for each in so_far().violations] == [each.time for each in unbroken.violations]
+
+
+@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("rotation", ["rename", "copy and truncate", "pack"])
+def test_a_file_that_is_rotated_before_its_first_event_is_seen(write, tmp_path, catch_up, so_far, name, rotation):
+    header, line = FORMS[name]
+    write(f"{name}.2", header + line(0, "delete"))
+    catch_up(log := write(name, header))
+    append(log, line(1, "read"))
+    if rotation == "rename":
+        log.rename(f"{log}.1")
+    else:
+        write(
+            *(
+                (f"{name}.1.gz", gzip.compress(log.read_bytes()))
+                if rotation == "pack"
+                else (f"{name}.1", log.read_bytes())
+            )
+        )
+    # A writer does not know that its file has been truncated.
+    log.write_text((header if rotation == "rename" else "") + line(2, "read"))
+    assert [catch_up(log).exit_code for _ in range(2)] == [0, 0]
+    assert (so_far().events, so_far().warnings) == (2, [])
+
+
+def test_a_copy_is_not_read_twice_while_its_original_is_not_yet_truncated(write, catch_up, so_far):
+    catch_up(log := write("log.csv", f"time,action\n{at(1)},read\n"))
+    append(log, f"{at(2)},read\n")
+    write("log.csv.1", log.read_bytes())
+    catch_up(log)
+    catch_up(write("log.csv", f"{at(3)},read\n"))
+    assert (so_far().events, so_far().warnings) == (3, [])
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_what_came_before_a_bad_line_is_reported(write, catch_up, so_far, name):
+    header, line = FORMS[name]
+    answer = catch_up(
+        write(name, header + line(1, "delete") + line(2, "read").replace(at(2), "soon") + line(3, "read"))
+    )
+    assert (answer.exit_code, notices(answer.stdout)[1], so_far().events) == (2, "prohibited", 1)
+
+
+def test_a_quotation_mark_that_is_never_closed_is_a_bad_line(run, write, tmp_path, catch_up):
+    log = write("log.csv", f'time,action,note\n{at(1)},read,"oops\n{at(2)},delete,\n')
+    assert "line 2: a quotation mark" in catch_up(log).stderr
+    answer = run(
+        "monitor", tmp_path / "policy.ttl", log, "--state", tmp_path / "s", "--rejects", tmp_path / "r", "--once"
+    )
+    assert answer.stdout.endswith("violated: 1 event, 1 violation, 1 set aside\n")
+
+
+@pytest.mark.parametrize("node", ["_:f", f"<{EX}f1>"])
+def test_a_node_of_features_may_be_used_again_later(run, write, tmp_path, so_far, node):
+    refined = "[ rdf:value odrl:read ; odrl:refinement [ odrl:leftOperand ex:f ; odrl:operator odrl:eq ; odrl:rightOperand 1 ] ]"
+    policy = write("policy.ttl", f"ex:p odrl:permission [] ; odrl:prohibition [ odrl:action {refined} ] .")
+    log = write("log.nt", f'{node} <{EX}f> "1" .\n')
+    for numbers in ((1, 2), (3,), (4, 5)):
+        append(log, "".join(f"{triples(n)}<{EX}e{n}> <{OVAL}actionFeatures> {node} .\n" for n in numbers))
+        run("monitor", policy, log, "--state", tmp_path / "state.ttl", "--once")
+    assert so_far().to_dict() == oval_rdf.evaluate(policy, log).to_dict() and so_far().violation_count == 5
+
+
+@pytest.mark.parametrize(("others", "status"), [(0, 1), (2, 2)])
+def test_an_entity_that_follows_its_activity_is_judged_or_refused(run, write, tmp_path, others, status):
+    def activity(n):
+        start = f'<{EX}a{n}> <{PROV}startedAtTime> "{at(n)}" .\n'
+        return f"{start}<{EX}a{n}> <{ODRL}action> <{ODRL}modify> .\n<{EX}other> <{PROV}wasGeneratedBy> <{EX}a{n}> .\n"
+
+    policy = write("policy.ttl", "ex:p odrl:permission [] ; odrl:prohibition [ odrl:target ex:ledger ] .")
+    command = (
+        "monitor",
+        policy,
+        log := write("log.nt", "".join(map(activity, range(others + 1)))),
+        "--state",
+        tmp_path / "s",
+        "--once",
+    )
+    assert run(*command).exit_code == 0
+    append(log, f"<{EX}ledger> <{PROV}wasGeneratedBy> <{EX}a0> .\n{activity(9)}")
+    assert run(*command).exit_code == status
+
+
+@pytest.mark.parametrize("duty", ["", "; oval:per oval:party"])
+def test_by_the_wall_clock_a_missed_deadline_is_told_once(run, write, tmp_path, duty):
+    due = f'[ odrl:leftOperand odrl:dateTime ; odrl:operator odrl:lteq ; odrl:rightOperand "{at(60)}" ]'
+    policy = write("policy.ttl", f"{REMEDY} ex:tell odrl:constraint {due} {duty} .")
+    log = write("log.csv", f"time,action,party\n{at(1)},distribute,ann\n")
+    command = ("monitor", policy, log, "--state", tmp_path / "state.ttl", "--once", "-f", "json")
+    assert notices(run(*command).stdout) == ["compliant", "pending"]
+    assert notices(run(*command, "--wall-clock").stdout) == ["pending", "expired", "violated"]
+    append(log, f"{at(90)},read,ann\n")
+    assert notices(run(*command, "--wall-clock").stdout) == ["violated"]

@@ -186,7 +186,7 @@ def test_a_retried_decision_counts_once(service):
     url, headers = "/monitors/retry/decide?record=true", {"Idempotency-Key": "k1"}
     assert {service.post(url, json=READ, headers=headers).json()["decision"] for _ in range(5)} == {"permit"}
     assert service.get("/monitors/retry/report").json()["events"] == 1
-    detail(service.post(url, json={"action": "sell"}, headers=headers), 409)
+    detail(service.post(url, json={"action": "sell"}, headers=headers), 422)
 
 
 def test_what_was_acknowledged_survives_kill_9(tmp_path):

@@ -115,13 +115,16 @@ class RowReader:
 
     def _look_for_swallowed_rows(self, rows: Iterable[str | list[str]]) -> None:
         """Two stray quotation marks make the rows between them one cell, and leave the table well-formed."""
-        separator, at = self._layout.separator, self._where["time"][0]
         for row in map(self._split, rows):
-            for line in (line for cell in row for line in cell.splitlines()[1:]):
-                if len(cells := line.split(separator)) > max(at, 1) and looks_like_time(cells[at].strip()):
-                    cause = f"a quoted cell holds what looks like a row, {line[:80]!r}; is a quotation mark astray?"
-                    self._caveats.append(Caveat("passed-over", cause))
-                    break
+            if line := next(
+                filter(self.looks_like_row, (line for cell in row for line in cell.splitlines()[1:])), None
+            ):
+                cause = f"a quoted cell holds what looks like a row, {line[:80]!r}; is a quotation mark astray?"
+                self._caveats.append(Caveat("passed-over", cause))
+
+    def looks_like_row(self, line: str) -> bool:
+        cells, at = line.split(self._layout.separator), self._where["time"][0]
+        return len(cells) > max(at, 1) and looks_like_time(cells[at].strip().strip('"'))
 
     def _with_qualifiers(self, row: list[str]) -> list[str]:
         """A feature's time is in its row's zone, and its amount in the row's unit, so those are put into its cell."""

@@ -1,7 +1,7 @@
 """Which policies are agreements, what each is called, and when it was agreed."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from pyoxigraph import NamedNode
@@ -49,17 +49,26 @@ class Agreements:
         return None
 
 
-def kept_apart(policies: list[Policy]) -> list[Policy]:
-    """An agreement has its own counts and debts, also under a rule that another policy has word for word."""
-    holders = Counter(key for key, _ in {(rule.key, policy.agreement) for policy in policies for rule in policy.rules})
+def in_force_together(policies: Iterable[Policy]) -> tuple[Policy, ...]:
+    """Each once, in an order of their own. An agreement keeps apart a rule that another policy has word for word."""
+    unique: dict[str, Policy] = {}
+    for each in policies:
+        identity = repr((each.id, *(rule.content_key for rule in each.rules), each.permission_wins, each.agreement))
+        unique[identity] = replace(each, origin=unique[identity].origin + each.origin) if identity in unique else each
+    held = {(rule.content_key, policy.agreement) for policy in unique.values() for rule in policy.rules}
+    holders = Counter(key for key, _ in held)
+    return tuple(_with_own_keys(unique[identity], holders) for identity in sorted(unique))
 
-    def own(rule: Rule, agreement: str) -> Rule:
-        duties = tuple(own(each, agreement) for each in rule.duties)
-        return replace(rule, key=f"{rule.key}-{digest(agreement)}", duties=duties)
 
-    return [
-        replace(each, rules=tuple(own(rule, each.agreement) if holders[rule.key] > 1 else rule for rule in each.rules))
-        if each.agreement
-        else each
-        for each in policies
-    ]
+def _with_own_keys(policy: Policy, holders: Mapping[str, int]) -> Policy:
+    def keyed(rule: Rule, suffix: str) -> Rule:
+        if rule.key == rule.content_key + suffix:
+            return rule
+        return replace(rule, key=rule.content_key + suffix, duties=tuple(keyed(each, suffix) for each in rule.duties))
+
+    if not policy.agreement:
+        return policy
+    own = f"-{digest(policy.agreement)}"
+    return replace(
+        policy, rules=tuple(keyed(rule, own if holders[rule.content_key] > 1 else "") for rule in policy.rules)
+    )

@@ -13,7 +13,7 @@ from oval_rdf.model.policy import SCOPES, Policy, PolicySet, Role, Rule, is_meas
 from oval_rdf.model.terms import COUNT, MINTED, ODRL, OVAL, RDF, digest, local_name
 from oval_rdf.read import limits
 from oval_rdf.read.policy.account import Account, Part
-from oval_rdf.read.policy.agreements import Agreements, kept_apart
+from oval_rdf.read.policy.agreements import Agreements, in_force_together
 from oval_rdf.read.policy.components import PROPERTY, ComponentReader
 from oval_rdf.read.policy.constraints import ConstraintReader, Sharing
 from oval_rdf.read.policy.usage import Surroundings, with_usage
@@ -49,13 +49,12 @@ class PolicyReader:
 
     def read(self, in_force: Sequence[Node]) -> PolicySet:
         self._sharing = Sharing(self._count_rules(in_force))
-        unique = {}
+        policies: list[Policy] = []
         for node in in_force:
             policy = self._policy(node)
-            for name in ([] if self._is_plain else self._agreements.names(node, policy.id)) or [""]:
-                identity = (policy.id, *(rule.key for rule in policy.rules), policy.permission_wins, name)
-                unique[identity] = replace(policy, agreement=name)
-        return PolicySet(tuple(kept_apart([unique[key] for key in sorted(unique, key=repr)])))
+            names = [] if self._is_plain else self._agreements.names(node, policy.id)
+            policies += (replace(policy, agreement=name, origin=(node,)) for name in names or [""])
+        return PolicySet(in_force_together(policies))
 
     def _count_rules(self, in_force: Sequence[Node]) -> int:
         """Too many are refused before any is read, which takes much longer."""

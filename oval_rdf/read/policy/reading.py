@@ -29,9 +29,15 @@ class Gathered(NamedTuple):
 
 class Reading(NamedTuple):
     policies: PolicySet
-    graphs: list[Graph]  # all that is known
+    wholes: list[Graph]  # the policies' documents, merged and repaired
+    others: list[Graph]
     synonyms: dict[str, str]
     caveats: list[Caveat]
+
+    @property
+    def graphs(self) -> list[Graph]:
+        """All that is known."""
+        return [*self.wholes, *self.others]
 
 
 def is_policy(document: Graph, options: ReadOptions) -> bool:
@@ -81,7 +87,7 @@ def read_all(documents: Sequence[Graph], knowledge: Sequence[Graph], options: Re
     known_features = {each.left for each in policies.constraints if each.scope in ("party", "asset")}
     account.settle(known_features)
     report_unused(whole, documents, account.read, known_features, has_policies=bool(in_force))
-    return Reading(policies, [whole, *others], synonyms, [each for g in (whole, *others) for each in g.caveats])
+    return Reading(policies, [whole], others, synonyms, [each for g in (whole, *others) for each in g.caveats])
 
 
 def read_as_first_released(documents: Sequence[Graph], knowledge: Sequence[Graph], options: ReadOptions) -> Reading:
@@ -94,4 +100,4 @@ def read_as_first_released(documents: Sequence[Graph], knowledge: Sequence[Graph
     whole, policies = gathering.merged([*documents, *with_policies], lambda *_: True)
     gathering.add_from_knowledge(whole, others)
     reader = PolicyReader(whole, Account(whole, options.profile), options, is_plain=True)
-    return Reading(reader.read(_in_force(whole, policies, len(documents))), [whole, *others], {}, whole.caveats)
+    return Reading(reader.read(_in_force(whole, policies, len(documents))), [whole], others, {}, whole.caveats)

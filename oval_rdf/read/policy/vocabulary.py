@@ -50,7 +50,8 @@ def policy_vocabulary(
     for aspect in {aspect for rule in policies.rules for aspect in rule.usage.keys}:
         if aspect not in SCOPES and not is_derived(aspect):
             constraints.setdefault(aspect, [])
-    related[POLICY] = {name for policy in policies.policies for name in policy.names}
+    named = (*policies.policies, *policies.retired)
+    related[POLICY] = {name for policy in named for name in policy.names}
     for definition in filter(None, (each.source for each in policies.constraints)):
         for _, aspect in definition.inputs:
             if aspect in SCOPES:
@@ -60,7 +61,7 @@ def policy_vocabulary(
     terms["feature"] = set(constraints)
     # An access mode that the policy itself names stays as it is.
     modes = {mode: action for mode, action in standard_vocabulary().aliases.items() if mode not in terms["action"]}
-    keys = _AGREEMENT_KEYS if any(each.agreement for each in policies.policies) else []
+    keys = _AGREEMENT_KEYS if any(each.agreement for each in named) else []
     of_connectors = {PREFIXES["edc"] + key: POLICY for key in keys if PREFIXES["edc"] + key not in constraints}
     prohibitions = [rule for rule in policies.rules if rule.role == "prohibition"]
     prohibited = {

@@ -47,6 +47,20 @@ def numbered_rows(text: str, separator: str, name: str, first_line: int) -> Mapp
     return rows
 
 
+def row_texts(text: str, separator: str) -> Iterator[str]:
+    """Each row as it is written. Where a quotation mark is astray, its line stands alone and the next starts a row."""
+    lines, start = lines_in(text), 0
+    while start < len(lines):
+        count = 1
+        if '"' in lines[start]:
+            reader = rows_of(map(lines.__getitem__, range(start, len(lines))), separator)
+            with suppress(csv.Error):
+                next(reader)
+                count = reader.line_num
+        yield "".join(lines[start : start + count])
+        start += count
+
+
 def whole_rows(text: str, separator: str) -> int:
     """The length of the text without a last row that still has a quotation mark open."""
     if '"' not in text:

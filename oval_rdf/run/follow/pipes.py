@@ -11,9 +11,9 @@ from hashlib import blake2b
 from typing import Literal
 
 from oval_rdf.model.errors import InputError, StateError
-from oval_rdf.run.follow.files import QUIET_SECONDS
 from oval_rdf.run.follow.lines import STEP_BYTES, LineReader
 from oval_rdf.run.follow.steps import Cursor, Step
+from oval_rdf.run.sieve import Sieve
 
 _PIECE = 2**16
 _OPENING_LINES = 3
@@ -22,9 +22,8 @@ _OPENING_LINES = 3
 class PipeFollower:
     key = "standard input"
 
-    def __init__(self, descriptor: int, reader: LineReader) -> None:
+    def __init__(self, descriptor: int) -> None:
         self.is_exhausted = False
-        self._reader = reader
         self._arrivals: queue.Queue[bytes | OSError] = queue.Queue(2 * STEP_BYTES // _PIECE)
         self._buffer = bytearray()  # from the cursor's offset on
         self._has_ended = False
@@ -63,15 +62,15 @@ class PipeFollower:
     def wait(self) -> None:
         self._receive(0.2)
 
-    def step(self, cursor: Cursor) -> Step | None:
+    def step(self, cursor: Cursor, sieve: Sieve) -> Step | None:
         is_more = all(self._receive(0) for _ in range(STEP_BYTES // _PIECE))
         if self._cursor is None and (outcome := self._recognise(cursor)) is not False:
             return outcome
         if cursor.get("taken") != (self._cursor or {}).get("taken"):
             raise StateError("another process is following standard input into the same state")
         is_final = self._has_ended and not is_more
-        is_quiet = time.monotonic() - self._last_arrival >= QUIET_SECONDS
-        step = self._reader.step(bytes(self._buffer), cursor, is_final=is_final, is_quiet=is_quiet)
+        reader = LineReader("standard input", sieve, idle=time.monotonic() - self._last_arrival)
+        step = reader.step(bytes(self._buffer), cursor, is_final=is_final)
         if step:
             self._consume(step.cursor.get("offset", 0) - cursor.get("offset", 0))
             step.cursor |= {"taken": self._taken.hexdigest(), "opening": self._opening}

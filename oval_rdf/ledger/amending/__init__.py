@@ -1,0 +1,1 @@
+"""What a state becomes when its policy is amended. Internal."""

@@ -1,0 +1,1 @@
+"""Named monitors, and how they are kept on disk. Internal."""

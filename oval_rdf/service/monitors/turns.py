@@ -1,0 +1,48 @@
+"""Work on one monitor is done in turn. What waits at the same moment is done together, so one fsync serves it all."""
+
+import asyncio
+from collections.abc import Callable
+from itertools import takewhile
+from typing import Any, NamedTuple, TypeVar
+
+_Answer = TypeVar("_Answer")
+
+
+class Task(NamedTuple):
+    work: Callable[[], Any]
+    writes: bool
+    is_alone: bool
+    answer: "asyncio.Future[Any]"
+
+
+class Turns:
+    def __init__(self, run: Callable[[list[Task]], list[Any]]) -> None:
+        """`run` gives the answer or the error of each task. It is called on a thread."""
+        self._run = run
+        self._waiting: list[Task] = []
+        self._drainer: asyncio.Task[None] | None = None
+
+    async def do(self, work: Callable[[], _Answer], *, writes: bool = False, alone: bool = False) -> _Answer:
+        """Returns once what the work changed is on disk."""
+        task = Task(work, writes, alone, asyncio.get_running_loop().create_future())
+        self._waiting.append(task)
+        if not self._drainer or self._drainer.done():
+            self._drainer = asyncio.create_task(self._drain())
+        answer: _Answer = await task.answer
+        return answer
+
+    async def _drain(self) -> None:
+        while self._waiting:
+            tasks = list(takewhile(lambda each: not each.is_alone, self._waiting)) or self._waiting[:1]
+            del self._waiting[: len(tasks)]
+            try:
+                outcomes = await asyncio.to_thread(self._run, tasks)
+            except Exception as error:
+                outcomes = [error] * len(tasks)
+            for task, outcome in zip(tasks, outcomes, strict=True):
+                if task.answer.cancelled():
+                    continue
+                if isinstance(outcome, Exception):
+                    task.answer.set_exception(outcome)
+                else:
+                    task.answer.set_result(outcome)
