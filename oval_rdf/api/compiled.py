@@ -100,7 +100,9 @@ class Compiled:
             return Edits(), []
         from oval_rdf.rewrite.folder import edited_queries
 
-        queries, caveats = edited_queries(self.options.queries, self._rules.policies, setting, self.former)
+        queries, caveats = edited_queries(
+            self.options.queries, self._rules.policies, setting, self.former, is_rereading=self._as_first_released
+        )
         triples = "".join(f"{subject} <{predicate}> {value} .\n" for subject, predicate, value in knowledge if queries)
         by_number = {number: edit for key, edit in queries.items() for number in self._rules.copies[key]}
         return Edits(by_number, triples.encode()), caveats

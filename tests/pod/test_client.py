@@ -10,7 +10,6 @@ from email.utils import formatdate
 from itertools import count
 from types import SimpleNamespace
 
-import httpx
 import pytest
 
 import oval_rdf
@@ -22,7 +21,7 @@ from tests.cases import EX, PROLOGUE
 from tests.pod import test_pod
 from tests.samples import ODRL, OVAL, QUOTA, REMEDY, at, triples, turtle
 
-account, pod = test_pod.account, test_pod.pod
+account, pod, change = test_pod.account, test_pod.pod, test_pod.change
 
 LDP = "http://www.w3.org/ns/ldp#"
 TURTLE = {"Content-Type": "text/turtle"}
@@ -324,12 +323,6 @@ def test_a_mark_decides_the_encoding_then_the_charset_then_the_user(site, parame
 def test_a_charset_is_not_applied_to_a_workbook(site):
     server = site({"/r": (200, {"Content-Type": "application/octet-stream; charset=utf-8"}, b"PK\x03\x04\xff")})
     assert server.open().read(f"{server.url}/r")[0].syntax() == "workbook"
-
-
-def change(pod, method, name, content=b"", media_type="text/turtle"):
-    """What the client itself never does."""
-    with httpx.Client(trust_env=False, timeout=60, auth=pod._credentials) as client:
-        client.request(method, pod.url + name, content=content, headers={"Content-Type": media_type}).raise_for_status()
 
 
 @pytest.mark.slow

@@ -9,7 +9,12 @@ import rdflib
 
 import oval_rdf
 from oval_rdf import RemoteError, Url
+from oval_rdf.api import following
+from oval_rdf.api.compiled import Compiled
+from oval_rdf.api.options import checked
+from oval_rdf.api.tracker import Tracker
 from oval_rdf.pod.client import Pod
+from oval_rdf.run.follow.containers import ContainerFollower
 from tests import servers
 from tests.cases import EX, PROLOGUE
 from tests.read.test_logs import notification
@@ -46,6 +51,12 @@ def pod(account, monkeypatch):
         client.url = address
         client.put = lambda name, text, format="turtle": client.write(address + name, text.encode(), format)
         yield client
+
+
+def change(pod, method, name, content=b"", media_type="text/turtle"):
+    """What the client itself never does."""
+    with httpx.Client(trust_env=False, timeout=60, auth=pod._credentials) as client:
+        client.request(method, pod.url + name, content=content, headers={"Content-Type": media_type}).raise_for_status()
 
 
 @pytest.mark.slow
@@ -191,3 +202,47 @@ def test_a_token_goes_only_to_its_pod(monkeypatch):
         with pytest.raises(oval_rdf.InputError, match="No such file"):
             oval_rdf.evaluate(turtle(REMEDY), f"{other}/log/")
         assert not elsewhere
+
+
+@pytest.mark.slow
+def test_resources_that_are_appended_to_or_written_again_are_followed(pod, run, write, tmp_path):
+    policy, state, rejects = write("policy.ttl", REMEDY), tmp_path / "s.ttl", tmp_path / "r.jsonl"
+
+    def events(*more):
+        answer = run("monitor", policy, f"{pod.url}changing", "--state", state, "--once", *more)
+        return answer.exit_code, oval_rdf.Monitor(policy, state=state).result().events
+
+    anonymous = f'[] <{OVAL}time> "{at(2)}" ; <{OVAL}action> "read" .'
+    pod.put("changing/a.ttl", triples(1) + anonymous)
+    pod.put("changing/b.csv", f"time,action\n{at(1)},read\n", "csv")
+    assert events() == (0, 3)
+    change(pod, "PATCH", "changing/a.ttl", f"INSERT DATA {{ {triples(3)} }}".encode(), "application/sparql-update")
+    pod.put("changing/b.csv", f"time,action\n{at(1)},read\n{at(4)},read\n", "csv")
+    assert [events(), events()] == [(0, 5)] * 2
+    pod.put("changing/a.ttl", triples(5, "delete"))
+    pod.put("changing/README.md", "# The log", "text")
+    assert [events(), events("--rejects", rejects)] == [(2, 6), (1, 6)]
+    assert "The log" in rejects.read_text()
+
+
+def test_a_pod_that_is_down_is_waited_for(write, tmp_path):
+    asked = []
+
+    def respond(request):
+        asked.append(request.path)
+        if len(asked) < 2:
+            return 503, {"Retry-After": "3000"}, b""
+        listing = b"<> <http://www.w3.org/ns/ldp#contains> <1.nt> ."
+        return (
+            200,
+            {"Content-Type": "text/turtle"},
+            listing if request.path == "/log/" else triples(1, "delete").encode(),
+        )
+
+    compiled = Compiled(turtle(REMEDY), checked({}))
+    with servers.stand_in(respond) as url, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(following, "_LONGEST_PAUSE", 0.01)
+        follower, warnings = ContainerFollower(f"{url}/log/", 0, once=True), []
+        watching = following.Following(Tracker(compiled), follower, list, warnings.extend)
+        watching.run(by_wall_clock=False, waits_out_failures=True)
+    assert watching.verdict.status == "violated" and "waiting" in warnings[0].message

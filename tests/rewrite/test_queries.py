@@ -98,8 +98,12 @@ def test_an_edited_query_is_never_skipped_and_sees_all_events_their_features_and
     monitor = Monitor(policy, **options)
     monitor.feed(events[:2])
     assert Monitor(policy, state=monitor.state_graph(), **options).result().valid
+    for go_on in (monitor.decide, monitor.feed):
+        with pytest.raises(InputError, match="relates events to each other"):
+            go_on(events[2])
+    posing = event(5, id=EX + "b", party=EX + "b", features={"rdf:type": rdflib.URIRef(EX + "Staff")})
     with pytest.raises(InputError, match="an IRI of its own"):
-        monitor.decide(event(5, id=EX + "b", party=EX + "b", features={"rdf:type": rdflib.URIRef(EX + "Staff")}))
+        Monitor(policy, **options).decide(posing)
 
 
 def test_an_edited_rule_keeps_its_count(run, write, tmp_path):

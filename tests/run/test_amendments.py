@@ -132,9 +132,8 @@ def test_a_debt_keeps_its_deadline_and_its_debtor():
 def test_a_deadline_can_be_put_off_only_before_it_has_passed(keys, amended_at, status):
     def due(second):
         limit = on("odrl:dateTime", "lteq", f'"{at(second)}"')
-        return turtle(
-            f"{ANYTHING} ex:p odrl:obligation ex:o . ex:o odrl:action odrl:inform ; odrl:assignee ex:ann ; odrl:constraint {limit} {keys} ."
-        )
+        rule = f"odrl:action odrl:inform ; odrl:assignee ex:ann ; odrl:constraint {limit} {keys}"
+        return turtle(f"{ANYTHING} ex:p odrl:obligation ex:o . ex:o {rule} .")
 
     (monitor := Monitor(due(10))).feed(event(0))
     monitor.amend(due(100), since=at(amended_at))

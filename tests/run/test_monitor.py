@@ -265,7 +265,8 @@ def test_a_quotation_mark_that_is_never_closed_is_a_bad_line(run, write, tmp_pat
 
 @pytest.mark.parametrize("node", ["_:f", f"<{EX}f1>"])
 def test_a_node_of_features_may_be_used_again_later(run, write, tmp_path, so_far, node):
-    refined = "[ rdf:value odrl:read ; odrl:refinement [ odrl:leftOperand ex:f ; odrl:operator odrl:eq ; odrl:rightOperand 1 ] ]"
+    condition = "[ odrl:leftOperand ex:f ; odrl:operator odrl:eq ; odrl:rightOperand 1 ]"
+    refined = f"[ rdf:value odrl:read ; odrl:refinement {condition} ]"
     policy = write("policy.ttl", f"ex:p odrl:permission [] ; odrl:prohibition [ odrl:action {refined} ] .")
     log = write("log.nt", f'{node} <{EX}f> "1" .\n')
     for numbers in ((1, 2), (3,), (4, 5)):

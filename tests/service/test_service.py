@@ -13,7 +13,7 @@ import rdflib
 import oval_rdf
 from oval_rdf import Document
 from tests import servers
-from tests.cases import PROLOGUE
+from tests.cases import EX, PROLOGUE
 from tests.samples import LIBRARY, QUOTA, REMEDY, ROOT, at, only_if, triples
 
 pytest.importorskip("fastapi", reason="the server extra is not installed")
@@ -299,3 +299,82 @@ def test_concurrent_requests_never_exceed_a_keyed_total_and_a_journal_outlives_i
         journal.unlink()
     with servers.service(tmp_path) as service:
         assert "journal is missing" in detail(service.get("/monitors/m/report"), 500)
+
+
+def test_an_amended_monitor_keeps_its_counts_and_an_audit_of_its_logs_agrees(run, tmp_path):
+    def ask(second, party="ann"):
+        request = READ | {"party": party, "time": at(second)}
+        return service.post(f"{route}/decide?record=true", json=request).json()["decision"]
+
+    route = "/monitors/https%3A%2F%2Fexample.org%2Fagreement%231"
+    with servers.service(tmp_path) as service:
+        service.put(route, json={"policy": PROLOGUE + QUOTA, "lateness": "1m"}).raise_for_status()
+        assert service.get("/monitors").json() == ["https://example.org/agreement#1"]
+        assert [ask(second) for second in range(4)] == ["permit"] * 3 + ["deny"]
+        more = PROLOGUE + QUOTA.replace("3 ]", "5 ]")
+        assert "amend=true" in detail(service.put(route, content=more), 409)
+        assert "judged" in detail(service.put(route, params={"amend": True, "from": at(1)}, content=more), 409)
+        amendment = service.put(route, params={"amend": True, "from": at(10)}, content=more).json()
+        assert (amendment["version"], amendment["kept"], amendment["since"]) == (2, [EX + "thrice"], at(10))
+        assert [ask(9), ask(10)] == ["deny", "permit"]
+        service.post(f"{route}/events", content=triples(5) + triples(20)).raise_for_status()
+        closed = service.post(f"{route}/rotate").json()["closed"]
+        assert ask(21, "ben") == "deny"
+        service.put(f"{route}/agreements/urn:a:1", content=f"{PROLOGUE} ex:a odrl:permission [ a odrl:Rule ] .")
+        assert ask(22, "ben") == "permit"
+        service.process.kill()
+    with servers.service(tmp_path) as service:
+        assert service.delete(f"{route}/agreements/urn:a:1").json()["version"] == 4 and ask(23) == "deny"
+        report = service.get(f"{route}/report").json()
+        assert [(each["party"][-3:], each["rule"], each["requests"]) for each in report["denials"]] == [
+            ("ann", EX + "thrice", 3),
+            ("ben", EX + "thrice", 1),
+        ]
+        denials = service.get(f"{route}/denials", params={"from": at(9), "to": at(23)}).text.splitlines()
+        assert [json.loads(each)["time"] for each in denials] == [at(9), at(21)] and len(closed) == 3
+        uses = service.get(f"{route}/decisions", params={"from": at(2)}).text
+        assert oval_rdf.evaluate(Document(more), Document(uses)).events == 3
+        assert [service.get(f"{route}/versions/{n}").json()["policy"] for n in (1, 2)] == [PROLOGUE + QUOTA, more]
+        assert service.get(route).json()["lateness"] == "1m" and len(service.get(f"{route}/versions").json()) == 4
+    audit = json.loads(run("audit", *(tmp_path / "data/monitors").iterdir(), "-f", "json").stdout)
+    assert [each["time"] for each in audit["violations"]] == [at(5), at(20)]
+    assert all(audit[key] == report[key] for key in ("status", "events", "violations", "pending", "versions"))
+
+
+def test_an_amendment_that_a_crash_has_cut_short_is_finished(tmp_path):
+    with servers.service(tmp_path) as service:
+        service.put("/monitors/m", content=PROLOGUE + QUOTA)
+        service.post("/monitors/m/events", content=triples(1))
+        shutil.copytree(folder := tmp_path / "data/monitors/m", early := folder.with_name("early"))
+        service.put("/monitors/m?amend=true", content=PROLOGUE + REMEDY).raise_for_status()
+    (early / "versions").mkdir()
+    shutil.copy(folder / "versions/000000001.json", early / "versions/pending")
+    (folder / "versions/000000001.json").rename(folder / "versions/pending")
+    with servers.service(tmp_path) as service:
+        reports = [service.get(f"/monitors/{name}/report").json() for name in ("m", "early")]
+        assert reports[0] == reports[1] and len(reports[0]["versions"]) == 2
+
+
+def test_a_monitor_may_set_aside_what_it_cannot_take(service):
+    route, rows = "/monitors/urn:uuid:1", f"time,action\n{at(1)},read\nsoon,read\n{at(9)},read\n"
+    service.put(route, json={"policy": PROLOGUE + QUOTA, "rejects": True})
+    service.post(f"{route}/events", content=triples(5))
+    for _ in range(2):
+        result = service.post(f"{route}/events", content=rows).json()
+        assert (result["status"], result["events"], result["set_aside"]) == ("pending", 2, 2)
+    late, bad = service.get(f"{route}/rejects").json()
+    assert service.post(f"{route}/rejects/{bad['id']}", content=f"{at(2)},read").json()["events"] == 3
+    assert service.delete(f"{route}/rejects/{late['id']}?reason=twice").json()["status"] == "compliant"
+    assert oval_rdf.evaluate(Document(PROLOGUE + QUOTA), Document(service.get(f"{route}/events").text)).events == 3
+
+
+def test_conditions_head_and_allow(service):
+    route, policy = "/monitors/conditional", PROLOGUE + QUOTA
+    detail(service.put(route, content=policy, headers={"If-Match": "*"}), 412)
+    tag = service.put(route, content=policy, headers={"If-None-Match": "*"}).headers["ETag"]
+    detail(service.put(route, content=policy, headers={"If-None-Match": "*"}), 412)
+    head = service.head(route)
+    assert (head.status_code, head.content, head.headers["ETag"]) == (200, b"", tag)
+    assert service.patch(route).headers["Allow"] == "DELETE, GET, HEAD, PUT"
+    newer = service.put(f"{route}?amend=true", content=PROLOGUE + REMEDY, headers={"If-Match": tag}).headers["ETag"]
+    assert [service.delete(route, headers={"If-Match": each}).status_code for each in (tag, newer)] == [412, 204]

@@ -5,18 +5,17 @@ algebra is walked with what each variable is sure to stand for, and whatever can
 No event is taken to be the party or the asset of another.
 """
 
-from collections.abc import Iterator, Set
+from collections.abc import Set
 from enum import Flag, auto
-from typing import Any, NamedTuple
+from typing import Any
 
 from oval_rdf.model.terms import OVAL, RDF, iris
-from oval_rdf.read.syntax.expressions import tokens_in
+from oval_rdf.read.syntax.outline import DoubtError, Outline
 
 _TYPE = RDF + "type"
 _TO_PARTS = iris(OVAL, "actionFeatures partyFeatures assetFeatures")
 _TO_TERMS = iris(OVAL, "party asset")
 _OF_EVENTS = _TO_PARTS | _TO_TERMS | iris(OVAL, "time action policy")
-_DEEPEST = 24  # groups within groups
 
 
 def relates_events(query: str, known_predicates: Set[str]) -> bool:
@@ -24,20 +23,16 @@ def relates_events(query: str, known_predicates: Set[str]) -> bool:
     from rdflib import Variable
 
     try:
-        outline = _Outline(query)
+        outline = Outline(query)
         walk = _Walk(outline, known_predicates - _OF_EVENTS)
         select = _algebra(outline.text)
         if select.name != "SelectQuery" or select.datasetClause or select.p.name == "Slice":
             return True
         walk.pattern(select.p, {Variable("event"): _Kind.EVENT}, {})
-    except (_Doubt, RecursionError):
+    except (DoubtError, RecursionError):
         return True
     # The knowledge may use a predicate that no rule reads, and that the query shows events to have as well.
     return not walk.read_of_event.isdisjoint(walk.read_of_others)
-
-
-class _Doubt(Exception):
-    pass
 
 
 def _algebra(query: str) -> Any:
@@ -56,109 +51,7 @@ def _algebra(query: str) -> Any:
         parsed[1] = traverse(parsed[1], visitPost=in_full)
         return translateQuery(parsed).algebra
     except Exception:  # rdflib raises that very class
-        raise _Doubt from None
-
-
-class _Token(NamedTuple):
-    word: str  # a keyword in capitals, a sign, or the kind of any other token
-    text: str  # with a space before it, if it had any
-
-
-class _Outline:
-    """The query without what cannot matter here, since rdflib parses slowly and with a deep stack.
-
-    Texts and VALUES are emptied. Of an expression in FILTER or BIND only its EXISTS are left. Each of those is a text
-    that holds a number, under which `tests` has its pattern.
-    """
-
-    def __init__(self, query: str) -> None:
-        self._tokens = self._tokens_of(query.replace("\r", "\n"))
-        self._numbers: dict[str, int] = {}
-        self._prologue = ""
-        for token in self._tokens:
-            if token.word == "SELECT":
-                break
-            self._prologue += token.text
-        self.text = f"{self._prologue} SELECT {self._group(0)}"
-        self.tests = {str(n): f"{self._prologue} SELECT * {{{pattern}}}" for pattern, n in self._numbers.items()}
-
-    def _tokens_of(self, text: str) -> Iterator[_Token]:
-        space, word = "", ""
-        for found in tokens_in(text):
-            kind, token = str(found.lastgroup), found[0]
-            if kind == "space":
-                space = " "
-                continue
-            if token == "\\":
-                raise _Doubt  # an escape may spell anything
-            previous, word = word, token.upper() if kind in ("word", "sign") else kind
-            if "^^" not in (previous, word):  # rdflib would log that an empty text is no date
-                yield _Token(word, space + ('""' if kind == "string" else token))
-            space = ""
-
-    def _group(self, depth: int) -> str:
-        """Up to the closing brace."""
-        if depth > _DEEPEST:
-            raise _Doubt
-        pieces: list[str] = []
-        run: list[tuple[str, str]] = []  # of FILTERs and BINDs, as each keyword with the numbers of its tests
-        for token in self._tokens:
-            if token.word in ("FILTER", "BIND"):
-                tests, rest = self._expression(depth)
-                if token.word == "FILTER" or [each.word for each in rest] != ["(", "variable", "AS", "variable", ")"]:
-                    run.append((token.word, tests))
-                    continue
-                token = _Token("BIND", " BIND" + "".join(each.text for each in rest))
-            pieces += self._as_few(run)
-            run = []
-            if token.word == "}":
-                break
-            if token.word == "{":
-                pieces.append(f" {{{self._group(depth + 1)}}} ")
-            elif token.word == "VALUES":
-                self._skip_to("}")
-                pieces.append(" VALUES ?_ {0} ")
-            elif token.word == "EXISTS":
-                if pieces and pieces[-1].strip().upper() == "NOT":
-                    pieces.pop()
-                pieces.append(f' STR("{self._test(depth)}")')
-            else:
-                pieces.append(token.text)
-        return "".join(pieces)
-
-    def _as_few(self, run: list[tuple[str, str]]) -> Iterator[str]:
-        """Nothing is known of a computed value, so it may as well stay unbound."""
-        for keyword, form in (("BIND", ' BIND("{}" AS ?_) '), ("FILTER", ' FILTER("{} ") ')):
-            if found := [tests for each, tests in run if each == keyword]:
-                yield form.format(" ".join(found))
-
-    def _expression(self, depth: int) -> tuple[str, list[_Token]]:
-        """The numbers of its tests, and its other tokens."""
-        tests, rest, brackets = [], [_Token("", "")], 0
-        for token in self._tokens:
-            if token.word == "EXISTS":
-                tests.append(str(self._test(depth)))
-            elif token.word in ("{", "}"):
-                break
-            elif token.word == "iri" and rest[-1].word in (")", "variable", "number", "string", "name", "iri"):
-                # No IRI, but two comparisons without spaces, as in ?a<1&&ABS(?b)>2.
-                if not {"#", "'"}.isdisjoint(token.text):
-                    break
-                brackets += token.text.count("(") - token.text.count(")")
-            brackets += (token.word == "(") - (token.word == ")")
-            rest.append(token)
-            if brackets <= 0 and token.word in (")", "EXISTS"):
-                return " ".join(tests), rest[1:]
-        raise _Doubt
-
-    def _test(self, depth: int) -> int:
-        self._skip_to("{")
-        pattern = self._group(depth + 1)
-        return self._numbers.setdefault(pattern, len(self._numbers))
-
-    def _skip_to(self, word: str) -> None:
-        if not any(token.word == word for token in self._tokens):
-            raise _Doubt
+        raise DoubtError from None
 
 
 class _Kind(Flag):
@@ -176,7 +69,7 @@ _OWN = _Kind.EVENT | _Kind.PART
 
 
 class _Walk:
-    def __init__(self, outline: _Outline, known: Set[str]) -> None:
+    def __init__(self, outline: Outline, known: Set[str]) -> None:
         self._outline = outline
         self._known = known
         self._tests: dict[str, Any] = {}
@@ -185,7 +78,7 @@ class _Walk:
         self.read_of_others: set[str] = set()
 
     def pattern(self, node: Any, given: _Facts, outer: _Facts) -> _Facts:
-        """What each of its rows is sure to bind. Raises _Doubt.
+        """What each of its rows is sure to bind. Raises DoubtError.
 
         Only rows that agree with `given` matter. `outer` is the part of that which an EXISTS around it has bound.
         """
@@ -222,13 +115,13 @@ class _Walk:
                 return self.pattern(node.p, {}, {})
             case "values":
                 return {}
-        raise _Doubt
+        raise DoubtError
 
     def _extend(self, node: Any, given: _Facts, outer: _Facts) -> _Facts:
         from rdflib import Variable
 
         if node.var in outer:
-            raise _Doubt  # engines differ on this
+            raise DoubtError  # engines differ on this
         is_alias = isinstance(node.expr, Variable)
         below = {each: kind for each, kind in given.items() if each != node.var}
         if is_alias and node.var in given:
@@ -275,7 +168,7 @@ class _Walk:
             for variable, kind in self.pattern(other, given | bound, outer).items():
                 bound.setdefault(variable, kind)
         if self._settle(triples, given, bound):
-            raise _Doubt
+            raise DoubtError
         return bound
 
     def _settle(self, triples: list[Any], given: _Facts, bound: _Facts) -> list[Any]:

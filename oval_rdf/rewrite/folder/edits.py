@@ -1,7 +1,6 @@
 """The edited queries of a folder, once they are known to fit the policy and the knowledge."""
 
 from collections.abc import Callable
-from contextvars import ContextVar
 from pathlib import Path
 
 from oval_rdf.model.canonical import policy_fingerprint
@@ -20,17 +19,16 @@ from oval_rdf.rewrite.folder.stale import Stale, stale_members
 from oval_rdf.rewrite.rules import Edit, rule_query
 
 _ADVICE = "run 'oval-rdf compile' into this folder, which carries the edit over"
-_IS_REREADING = ContextVar("is_rereading", default=False)
 
 
 def edited_queries(
-    directory: Path, policies: PolicySet, setting: Setting, former: Callable[[], Former | None]
+    directory: Path, policies: PolicySet, setting: Setting, former: Callable[[], Former | None], *, is_rereading: bool
 ) -> tuple[dict[str, Edit], list[Caveat]]:
-    """By the rules' content keys; with warnings."""
+    """By the rules' content keys; with warnings. One that `is_rereading` only wants to recognise what is stored."""
     version, fingerprint, entries = read_manifest(directory)
     rules = {rule.content_key: rule for rule in policies.rules}
     if fingerprint != policy_fingerprint(policies):
-        if version != "1" or not (then := _reread(former)) or then.policy_fingerprint != fingerprint:
+        if version != "1" or not (then := former()) or then.policy_fingerprint != fingerprint:
             advice = "compile it again, which carries edits over"
             raise InputError(f"{directory}: was compiled from another policy, or another version of it; {advice}")
         rules = {old: rules[new] for old, new in then.keys.items()}
@@ -53,21 +51,12 @@ def edited_queries(
         if "event" not in selected_variables(content, str(path)):
             raise InputError(f"{path}: does not select ?event, so it cannot say which events match")
         rule, edit = rules[entry.rule_key], Edit(str(path), content.replace("\r\n", "\n"))
-        if not _IS_REREADING.get() and entry.expansion != expansion(rule, setting):
+        if not is_rereading and entry.expansion != expansion(rule, setting):
             _refuse_stale(edit, _stale(edit.text, entry, rule, parents.get(rule.key), setting, first_release))
             risk = "the terms that it lists may be stale"
             caveats.append(Caveat("stale-query", f"{path} was compiled with other knowledge or options; {risk}"))
         edits[rule.content_key] = edit
     return edits, caveats
-
-
-def _reread(former: Callable[[], Former | None]) -> Former | None:
-    """That opens this folder too, and would take the error for a stale edit to mean another policy."""
-    token = _IS_REREADING.set(True)
-    try:
-        return former()
-    finally:
-        _IS_REREADING.reset(token)
 
 
 def _refuse_strays(directory: Path, entries: dict[str, Entry]) -> None:
