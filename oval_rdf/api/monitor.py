@@ -16,6 +16,7 @@ from oval_rdf.model.event import Event
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.result import Amendment
 from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.run.amending import starting
 from oval_rdf.state.rejects import RejectFile
 from oval_rdf.write.graphs import to_rdflib
 
@@ -43,7 +44,11 @@ class Monitor:
         **options: Unpack[Options],
     ) -> None:
         self._policy, self._options = each_input(policy), _lasting(options)
-        keeping = Keeping(duration(lateness, "--lateness"), None if rejects is None else Path(rejects), amend)
+        keeping = Keeping(
+            duration(lateness, "--lateness"),
+            None if rejects is None else Path(rejects),
+            starting(None) if amend else None,
+        )
         compiled = Compiled(self._policy, checked(self._options), will_be_amended=True)
         self._tracker = Tracker(compiled, _state(state), keeping)
 
@@ -77,7 +82,7 @@ class Monitor:
         compiled = Compiled(documents, checked(chosen), earlier=self._tracker.compiled, will_be_amended=True)
         compiled.refuse_if_strict(compiled.caveats)
         with self._tracker.writing():
-            amendment = self._tracker.amend(compiled, lambda _: stated)
+            amendment = self._tracker.amend(compiled, starting(stated))
             self._policy, self._options = documents, chosen
         return amendment
 

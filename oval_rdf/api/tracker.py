@@ -1,7 +1,7 @@
 """A stream with its lock and, perhaps, its file: what `Monitor`, the command line and the service all drive."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from math import inf
 from pathlib import Path
@@ -23,7 +23,7 @@ from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.report.decisions import ExplainedDecision
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.report.warnings import future_caveats
-from oval_rdf.run.amending import amend, amendment_time, unchanged
+from oval_rdf.run.amending import Start, amend, unchanged
 from oval_rdf.run.audit import Progress
 from oval_rdf.run.decide import decide, stated_time_of
 from oval_rdf.run.eras import Era
@@ -41,8 +41,7 @@ class Keeping(NamedTuple):
 
     lateness: int | None = None
     rejects: Path | None = None
-    amends: bool = False  # whether the state may be of another version, and is then amended
-    since: int | None = None  # from when
+    amending: Start | None = None  # if the state may be of another version, and is then amended: from when
 
 
 class Tracker:
@@ -59,22 +58,20 @@ class Tracker:
         self._writers = 0
         self._opened: Resumed | None = None
         self._stream = self._from(state if isinstance(state, Graph) else None)
-        if not keeping.amends:
+        if not keeping.amending:
             self._refresh()
             return
         with self.writing():
             if found := self._opened:
                 self._is_amended = found.amendment is not None
-                self.amendment = found.amendment or self._amended(found.fingerprint, lambda _: keeping.since)
-        self._keeping = keeping._replace(amends=False)
+                self.amendment = found.amendment or self._amended(found.fingerprint, keeping.amending)
+        self._keeping = keeping._replace(amending=None)
 
     def _from(self, graph: Graph | None) -> Stream:
         compiled, keeping = self.compiled, self._keeping
         if graph is None:
             return Stream(Era(compiled.program), keeping.lateness or 0)
-        expected = Expected(
-            compiled.program, compiled.fingerprint, compiled.former, keeping.lateness, keeping.amends, keeping.since
-        )
+        expected = Expected(compiled.program, compiled.fingerprint, compiled.former, keeping.lateness, keeping.amending)
         self._opened = resumed(graph, expected)
         return self._opened.stream
 
@@ -111,8 +108,7 @@ class Tracker:
             finally:
                 self._writers = 0
 
-    def amend(self, compiled: Compiled, since: Callable[[Stream], int | None]) -> Amendment:
-        """`since` gives the time that is stated, if any."""
+    def amend(self, compiled: Compiled, since: Start) -> Amendment:
         with self.writing():
             earlier, self.compiled = self.compiled, compiled
             try:
@@ -121,12 +117,12 @@ class Tracker:
                 self.compiled = earlier
                 raise
 
-    def _amended(self, earlier: str, since: Callable[[Stream], int | None]) -> Amendment:
+    def _amended(self, earlier: str, since: Start) -> Amendment:
         stream, compiled = self._stream, self.compiled
         if earlier == compiled.fingerprint:
             return unchanged(stream, compiled.program)
         self._is_amended = True
-        return amend(stream, compiled.program, amendment_time(stream, since(stream)), (earlier, compiled.fingerprint))
+        return amend(stream, compiled.program, since(stream), (earlier, compiled.fingerprint))
 
     def keep(self, keeping: Keeping) -> None:
         """From now on."""
@@ -190,14 +186,23 @@ class Tracker:
         return now() if stated is None else stated
 
     def decide(
-        self, request: Request, at: int | None = None, *, record: bool = False, strict_history: bool = False
+        self,
+        request: Request,
+        at: int | None = None,
+        *,
+        record: bool = False,
+        strict_history: bool = False,
+        is_wary: bool = False,
     ) -> ExplainedDecision:
+        """One that `is_wary` denies where a warning about the request could hide a violation."""
         with self.writing() if record else self.reading() as stream:
             # The present is read under the lock, so that recorded requests are in order of time.
             moment = self.time_of(request, at)
             decision = decide(stream, request, moment, strict_history=strict_history, recording=record)
             caveats = [*self.compiled.caveats, *stream.all_caveats(), *(future_caveats(moment) if record else ())]
             explained = ExplainedDecision(stream.era_at(moment).program, request, decision, caveats)
+            if is_wary:
+                explained.heed_doubts()
             if explained.permitted and self.compiled.options.strict:
                 refuse_hiding(explained.caveats)
             if explained.permitted and record:

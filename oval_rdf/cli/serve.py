@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from oval_rdf.api.options import checked
-from oval_rdf.cli.shared import Many
-from oval_rdf.model.errors import missing_extra
+from oval_rdf.cli.shared import Many, pairs
+from oval_rdf.model.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
     from oval_rdf.service.bodies import Defaults
@@ -33,13 +33,27 @@ def serve(
     profile: Profiles = None,
     pod: Pods = None,
     strict: Annotated[bool, Option("--strict", help="As if every body asked for it.")] = False,
+    party_header: Annotated[str | None, Option(metavar="HEADER", help="In which a gateway names the party.")] = None,
+    feature_header: Annotated[Many, Option(metavar="NAME=HEADER", help="In which it gives a feature.")] = None,
+    jwt_issuer: Annotated[str | None, Option(metavar="ISSUER", help="Of the tokens of a gateway's clients.")] = None,
+    jwt_audience: Annotated[str | None, Option(metavar="AUDIENCE", help="That those must name.")] = None,
+    jwt_keys: Annotated[str | None, Option(metavar="FILE|URL", help="The issuer's keys: a JWK set, or PEM.")] = None,
+    jwt_party: Annotated[str, Option(metavar="CLAIM", help="The claim that names the party.")] = "sub",
 ) -> int:
     """Run the HTTP service and its page."""
     try:
-        from oval_rdf.service.server import run
+        from oval_rdf.service.gateways.identity import Identifying, Verifier
+        from oval_rdf.service.guard import Tokens
+        from oval_rdf.service.server import Settings, run
     except ModuleNotFoundError as error:
         raise missing_extra(f"serve needs {error.name}", "server") from None
-    token = os.environ.get("OVAL_RDF_SERVICE_TOKEN", "").strip() or None
+    verifier = None
+    if jwt_issuer and jwt_audience and jwt_keys:
+        verifier = Verifier(jwt_issuer, jwt_audience, jwt_keys, jwt_party)
+    elif jwt_issuer or jwt_audience or jwt_keys:
+        raise InputError("--jwt-issuer, --jwt-audience and --jwt-keys go together")
+    identifying = Identifying(party_header, dict(pairs(feature_header or (), "--feature-header NAME=HEADER")), verifier)
+    tokens = Tokens(*(os.environ.get(f"OVAL_RDF_{name}_TOKEN", "").strip() or None for name in ("SERVICE", "GATEWAY")))
     defaults = defaults_of(profile, pod, strict=strict)
-    run(host, port, data, token, int(max_body * 2**20), timeout, defaults)
+    run(host, port, Settings(data, tokens, int(max_body * 2**20), timeout, defaults, identifying))
     return 0

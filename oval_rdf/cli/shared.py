@@ -17,6 +17,7 @@ from oval_rdf.cli.output import is_url
 from oval_rdf.cli.overwriting import inputs_among, refuse_overwriting
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, Reasoning
+from oval_rdf.run.amending import starting
 
 PolicyArgument = Annotated[str, Argument(metavar="POLICY", help="An ODRL policy, in any RDF syntax.")]
 _LATENESS = "How long before the newest event others may still arrive: PT5M, or 5m."
@@ -131,7 +132,8 @@ def keeping(
 ) -> Keeping:
     if not state and (amend or since or rejects):
         raise InputError(f"{'--rejects' if rejects else '--amend'} applies only with --state")
-    return Keeping(duration(lateness, "--lateness"), rejects, amend or since is not None, moment(since, "--amend-from"))
+    amending = starting(moment(since, "--amend-from")) if amend or since else None
+    return Keeping(duration(lateness, "--lateness"), rejects, amending)
 
 
 def given(argument: str) -> object:

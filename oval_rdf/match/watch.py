@@ -1,5 +1,6 @@
 """What events are watched for: whatever, by being missed, would let one pass that should not."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 from oval_rdf.match.cells import folders_above
@@ -7,6 +8,7 @@ from oval_rdf.model.clock import is_derived
 from oval_rdf.model.likeness import Lookalikes
 from oval_rdf.model.policy import SCOPES, Constraint, Rule, Scope, has_xone, leaves
 from oval_rdf.model.rules import Rules
+from oval_rdf.model.urls import normal_url, origin
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
 
@@ -43,6 +45,15 @@ class Watch:
         own = {term for each in choices for term in each.terms}
         known = self._knowledge.statements.values()
         return Lookalikes(members, (term for term in own if not any(term in about for about in known)))
+
+    @cached_property
+    def addresses(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The origins of the pods and of what is prohibited; and the URLs of that which only look like containers."""
+        assets = {each for number in self.prohibitions for each in self._rules[number].assets}
+        urls = {normal_url(url) for each in assets for url in self._knowledge.members("asset", each) if origin(url)}
+        origins = {*self._knowledge.origins, *filter(None, map(origin, urls))}
+        unknown = (url for url in urls if url.endswith("/") and not url.startswith(tuple(self._containers)))
+        return tuple(sorted(origins)), tuple(sorted(unknown))
 
     def terms_like(self, scope: Scope, term: str) -> list[str]:
         """The prohibited terms that an event's nearly is."""

@@ -32,5 +32,6 @@ class Course(NamedTuple):
     stranded: tuple[Debt, ...] = ()  # owed under rules of which a state of format 1 held only the names
     denials: Mapping[Ground, Tally] = {}
     denied: int = 0  # requests, each of which may have several grounds
+    transfers: Mapping[str, int] = {}  # when each was started, by the hash of its IRI
     clock: int | None = None  # that a quiet stream has reached by the wall clock
     amendment: Amendment | None = None  # the one that an answer is to tell of

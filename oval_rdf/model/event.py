@@ -12,6 +12,7 @@ from oval_rdf.model.terms import MINTED, OVAL, digest
 from oval_rdf.model.values import Value
 
 MINTED_EVENT = MINTED + "event:"
+TRANSFER = MINTED + "transfer:"  # and a connector's id. It is one use, however often it is started
 # What events supplied: the scope and IRI of a feature, and the kind of its value.
 Supplied = tuple[str, str, str]
 

@@ -56,7 +56,7 @@ class Quota:
 class Reason:
     """A rule that determined a decision.
 
-    `kind` is permitted, unpermitted, prohibited, duty, remedy, consequence or history.
+    `kind` is permitted, unpermitted, prohibited, duty, remedy, consequence or history; at a gateway also doubtful.
     """
 
     kind: str

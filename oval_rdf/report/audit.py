@@ -31,7 +31,7 @@ def audit_report(verdict: ExplainedVerdict) -> Graph:
     program, graph = verdict.program, Graph("the report")
     states = verdict.rule_states
     facts: tuple[object, ...] = (verdict.clock, verdict.events, verdict.violations, verdict.pending, verdict.quotas)
-    if any(verdict.course):
+    if verdict.course.versions or verdict.course.set_aside or verdict.course.dismissed or verdict.denials:
         facts += (verdict.status, verdict.course.versions, verdict.course.dismissed, verdict.denials)
     root = f"{MINTED}report:{digest(repr((facts, [(state.rule.key, state.matches) for state in states])))}"
     created = None if verdict.clock is None else instant(verdict.clock)

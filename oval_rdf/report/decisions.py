@@ -31,10 +31,24 @@ class ExplainedDecision:
         self.decision = decision
         self.permitted = decision.permitted
         self._from_reading = from_reading
+        self._doubts: list[Caveat] = []
+
+    def heed_doubts(self) -> None:
+        """Denies the request if a warning about it could hide a violation."""
+        if self.permitted:
+            self._doubts = [each for each in self._on_request if each.could_hide_violation]
+            self.permitted = not self._doubts
+
+    @cached_property
+    def _on_request(self) -> list[Caveat]:
+        records = [trial.events[0].record for trial in self.decision.singly]
+        return [*self.request.caveats, *request_caveats(self.program, records)]
 
     @cached_property
     def reasons(self) -> list[Reason]:
         decision = self.decision
+        if self._doubts:
+            return [Reason(kind="doubtful", rule=None, message=f"{each.message}.") for each in self._doubts]
         if self.permitted:
             return list(dict.fromkeys(reason for trial in decision.singly for reason in self._grounds(trial)))
         failed = [trial for trial in decision.singly if not decision.passes(trial)] or [decision.jointly]
@@ -66,8 +80,7 @@ class ExplainedDecision:
 
     @cached_property
     def caveats(self) -> list[Caveat]:
-        records = [trial.events[0].record for trial in self.decision.singly]
-        found = [*self._from_reading, *self.request.caveats, *request_caveats(self.program, records)]
+        found = [*self._from_reading, *self._on_request]
         rules, trial = self.program.rules, self.decision.jointly
         if relied_on := [
             duty for top in trial.matched_rules() for duty in rules.duties[top] if duty in rules.open_duties

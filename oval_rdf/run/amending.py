@@ -1,5 +1,6 @@
 """Puts another version in force on a stream."""
 
+from collections.abc import Callable
 from math import inf
 
 from oval_rdf.ledger.amending.counts import lost_in_change
@@ -15,6 +16,7 @@ from oval_rdf.run.eras import Era
 from oval_rdf.run.stream import Stream
 
 _VERSIONS_KEPT = 1000
+Start = Callable[[Stream], int | None]  # gives the time from which an amendment is in force
 
 
 def amendment_time(stream: Stream, stated: int | None) -> int | None:
@@ -29,6 +31,10 @@ def amendment_time(stream: Stream, stated: int | None) -> int | None:
             f"{format_instant(int(judged))} have been judged; give a later time, or none"
         )
     return stated
+
+
+def starting(stated: int | None) -> Start:
+    return lambda stream: amendment_time(stream, stated)
 
 
 def amend(stream: Stream, program: Program, since: int | None, fingerprints: tuple[str, str]) -> Amendment:

@@ -17,7 +17,7 @@ from oval_rdf.match.matcher import match
 from oval_rdf.match.near_misses import near_misses
 from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import Caveat
-from oval_rdf.model.event import Record
+from oval_rdf.model.event import TRANSFER, Record
 from oval_rdf.model.matches import Match, Matches, Tally, positions_of
 from oval_rdf.model.rules import Rules
 from oval_rdf.read.events.logs import Chunk
@@ -59,6 +59,7 @@ class ChunkResult:
     oldest: Record | None = None
     newest_past: float = -inf  # the last time up to the window's present
     ahead: int = 0  # how many events lie after that
+    has_transfers: bool = False  # of which a stream may know some
     subjects: bytes = b""  # hashes, to notice an event whose triples lie in several chunks
     digest: int = 0  # of the events, whatever their order, to notice a batch that is fed twice
     caveats: list[Caveat] = field(default_factory=list)
@@ -85,6 +86,7 @@ def judge_chunk(program: Program, chunk: Chunk, window: Window | None, hints: Hi
         undecided |= matches.before(matches.everything, window.up_to + 1) | matches.without(matches.everything, older)
         result.oldest = matches.first(matches.everything, 1)[0]
         result.digest = digest_of(batch.records)
+        result.has_transfers = any(record.id.startswith(TRANSFER) for record in batch.records)
     result.undecided = list(pages_of(iter(matches.one_by_one(undecided))))
     if undecided != matches.everything:
         rest = matches.only(matches.everything ^ undecided)

@@ -33,7 +33,8 @@ def feed_log(
     try:
         with merged_chunks(era.program, log, workers, window, progress) as merger:
             batch = merger.total
-            if len(stream.eras) == 1 or not batch.oldest or stream.era_at(batch.oldest.time) is era:
+            is_in_era = len(stream.eras) == 1 or not batch.oldest or stream.era_at(batch.oldest.time) is era
+            if is_in_era and not batch.has_transfers:
                 if _is_new(stream, batch.digest if batch.oldest else None, batch.caveats):
                     _take(stream, era, merger, window)
                     stream.last_batch = _named(batch.digest)
@@ -43,21 +44,25 @@ def feed_log(
         # What the latest version cannot read may belong to an earlier one.
         if len(stream.eras) == 1:
             raise
-    return feed_batch(stream, log.whole(stream.vocabulary), workers)
+    return feed_batch(stream, log.whole(stream.vocabulary), workers, keep_from)
 
 
-def feed_batch(stream: Stream, batch: Batch, workers: Workers = HERE) -> list[Caveat]:
+def feed_batch(stream: Stream, batch: Batch, workers: Workers = HERE, keep_from: float = inf) -> list[Caveat]:
     """As `feed_log`, for events that are read already and may lie in several eras."""
     digest = digest_of(batch.records) if batch.records else None
     if not _is_new(stream, digest, batch.caveats):
         return _passing(batch.caveats)
     before = stream.frozen() if len(stream.eras) > 1 else None
     try:
-        for era, records in stream.by_era(batch.records):
-            log, window = Log([Batch(records, file=batch.file, files=batch.files)], _NO_OPTIONS), stream.next_window()
+        for era, records in stream.by_era(stream.without_repeats(batch.records)):
+            log, window = (
+                Log([Batch(records, file=batch.file, files=batch.files)], _NO_OPTIONS),
+                stream.next_window(keep_from),
+            )
             with merged_chunks(era.program, log, workers, window) as merger:
                 _take(stream, era, merger, window)
                 stream.note(merger.total.caveats)
+            stream.note_transfers(records)
     except OvalError:
         if before:
             stream.go_back_to(before)

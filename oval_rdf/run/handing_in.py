@@ -20,10 +20,17 @@ _OUT_OF_ORDER = Caveat(
 )
 
 
-def hand_in(stream: Stream, batch: Batch) -> None:
-    """Whole or, raising, not at all."""
-    late = [each for each in batch.records if stream.is_late(each.time)]
-    in_time = [each for each in batch.records if not stream.is_late(each.time)]
+def hand_in(stream: Stream, batch: Batch, *, under_any_version: bool = False) -> None:
+    """Whole or, raising, not at all. `under_any_version`: where its own is no longer held, the oldest judges it."""
+    records = stream.without_repeats(batch.records)
+    late = [each for each in records if stream.is_late(each.time)]
+    in_time = [each for each in records if not stream.is_late(each.time)]
+    era = stream.eras[0]
+    if not under_any_version and late and (oldest := min(late, key=counting_order)).time < (era.since or oldest.time):
+        raise LateEventError(
+            f"{event_words(oldest)} is older than version {era.version}, which starts at "
+            f"{format_instant(era.since or 0)}, and the state no longer holds the one before; dismiss it"
+        )
     before = stream.frozen()
     try:
         if late:
@@ -38,11 +45,6 @@ def hand_in(stream: Stream, batch: Batch) -> None:
 
 def _take_late(stream: Stream, late: list[Record], batch: Batch) -> None:
     era = stream.eras[0]
-    if era.since is not None and (oldest := min(late, key=counting_order)).time < era.since:
-        raise LateEventError(
-            f"{event_words(oldest)} is older than version {era.version}, which starts at "
-            f"{format_instant(era.since)}, and the state no longer holds the one before; dismiss it"
-        )
     stream.refuse_relating_edits(era)
     closed, rules = era.history.closed, era.program.rules
     records = [only_read(each, era.program.vocabulary) for each in late]
@@ -51,4 +53,5 @@ def _take_late(stream: Stream, late: list[Record], batch: Batch) -> None:
         stream.note([_OUT_OF_ORDER] if order_matters(rules, event) else [])
     era.reopen(closed, era.history.window)
     stream.reopen(stream.eras, stream.start)
+    stream.note_transfers(late)
     stream.note(near_misses(era.program, columns_of(records), batch.file_of))

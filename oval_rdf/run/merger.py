@@ -41,6 +41,7 @@ class Merger:
         total.oldest = min(filter(None, (total.oldest, result.oldest)), key=counting_order, default=None)
         total.digest = (total.digest + result.digest) % DIGEST_RANGE
         total.newest_past, total.ahead = max(total.newest_past, result.newest_past), total.ahead + result.ahead
+        total.has_transfers |= result.has_transfers
         total.caveats = gathered(sorted(total.caveats + result.caveats))[:_CAVEATS_KEPT]
         self.overflow.add(result.undecided, result.early_uses, result.subjects)
         for subject, tally in result.firsts.items():

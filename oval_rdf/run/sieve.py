@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from oval_rdf.match.completing import completed, completed_record
 from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import InputError, LateEventError
-from oval_rdf.model.event import Record, without_derived
+from oval_rdf.model.event import TRANSFER, Record, without_derived
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import digest
 from oval_rdf.read.events.excerpts import Excerpt, ExcerptReader, rdf_lines
@@ -57,7 +58,10 @@ class Sieve:
         while waiting:
             some = waiting.pop()
             try:
-                batches.append(self._checked(self.reader.read(some), named, revised))
+                batch = self.reader.read(some)
+                fresh = self._stream.without_repeats(batch.records)
+                subjects = [each for each in batch.subjects if not each.startswith(TRANSFER)]
+                batches.append(self._checked(replace(batch, records=fresh, subjects=subjects), named, revised))
             except (InputError, LateEventError) as error:
                 parts = some if len(some) > 1 else self.reader.parts(some[0])
                 if len(parts) > 1:
@@ -83,7 +87,7 @@ class Sieve:
 
     def _contradicts(self, record: Record, named: dict[str, Record], revised: Collection[str] | None) -> bool:
         if record.id in named:
-            return named[record.id].content != record.content
+            return named[record.id].content != record.content and not record.id.startswith(TRANSFER)
         if revised is None or record.id in revised or not (known := self._stream.known(record.id)):
             return False
         program = self._stream.era_at(record.time).program

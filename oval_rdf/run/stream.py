@@ -4,9 +4,10 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from functools import reduce
+from heapq import nlargest
 from itertools import groupby
 from math import inf
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Self
 
 from rpds import HashTrieMap
@@ -19,8 +20,9 @@ from oval_rdf.model.batch import next_copy
 from oval_rdf.model.caveats import Caveat, gathered
 from oval_rdf.model.course import Course, Ground
 from oval_rdf.model.errors import InputError, LateEventError
-from oval_rdf.model.event import Record, without_derived
+from oval_rdf.model.event import TRANSFER, Record, without_derived
 from oval_rdf.model.matches import MatchedEvent, Tally
+from oval_rdf.model.terms import digest
 from oval_rdf.model.times import format_instant, now
 from oval_rdf.model.vocabulary import Vocabulary, widened
 from oval_rdf.model.wording import deed_words, plural
@@ -33,6 +35,7 @@ _CAVEATS_KEPT = 50
 OF_ONE_BATCH = ("empty-file", "incomplete-log")  # the next batch may make up for these
 _MOST_AHEAD = 1000  # more events after the present are no slip, and the window must not grow without end
 _MOST_GROUNDS = 10_000
+_TRANSFERS_KEPT = 100_000
 
 
 class Stream:
@@ -184,6 +187,7 @@ class Stream:
             self._by_id.pop(event.record.id, None)
         self._by_id.update((event.record.id, event.record) for event in events if event.record.time >= bound)
         self.start = start
+        self.note_transfers(event.record for event in events)
         if len(self.eras) > 1:
             self.close_eras()
 
@@ -229,6 +233,18 @@ class Stream:
 
     def known(self, event: str) -> Record | None:
         return self._by_id.get(event)
+
+    def without_repeats(self, records: Iterable[Record]) -> list[Record]:
+        """A transfer that is resumed is started again, long after the window has closed over it."""
+        started = self.course.transfers
+        return [each for each in records if not (each.id.startswith(TRANSFER) and digest(each.id) in started)]
+
+    def note_transfers(self, records: Iterable[Record]) -> None:
+        if fresh := {digest(each.id): each.time for each in records if each.id.startswith(TRANSFER)}:
+            started = HashTrieMap.convert(self.course.transfers).update(fresh)
+            if len(started) > _TRANSFERS_KEPT * 1.1:
+                started = HashTrieMap(nlargest(_TRANSFERS_KEPT, started.items(), key=itemgetter(1, 0)))
+            self.course = self.course._replace(transfers=started)
 
     def unseen(self, events: Iterable[MatchedEvent]) -> Iterator[MatchedEvent]:
         """The events without those that the window holds already."""

@@ -82,6 +82,16 @@ class ValidateBody(Background):
     strict: bool = False
 
 
+class Gateway(Strict):
+    """How the routes for enforcement points read a request."""
+
+    record: bool = Field(default=True, description="Whether what they permit is a use, and what they deny is logged.")
+    origin: str | None = Field(
+        default=None, pattern=r"^https?://[^/?#\s]+/?$", description="In place of the Host header."
+    )
+    actions: dict[str, str] = Field(default={}, description="By HTTP method, in place of read, modify and delete.")
+
+
 class MonitorBody(Background):
     policy: Text | None = Field(
         default=None, description="Without one, only agreements that are put later are in force."
@@ -89,6 +99,7 @@ class MonitorBody(Background):
     lateness: str | None = Field(default=None, description="How long before the newest event others may arrive: PT5M.")
     rejects: bool = Field(default=False, description="Set aside what is unreadable or late, and take the rest.")
     wall_clock: bool = Field(default=False, description="While nothing comes, let deadlines pass as time does.")
+    gateway: Gateway = Gateway()
 
 
 def with_documents_as_text(body: Any) -> Any:

@@ -1,12 +1,14 @@
 """What every request passes first: who may ask, how large a body may be, and what is measured."""
 
+import re
 import secrets
 import time
+from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from fastapi import Response
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
-from starlette.datastructures import Headers
+from starlette.datastructures import Headers, QueryParams
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from oval_rdf.service.http import problem
@@ -14,6 +16,12 @@ from oval_rdf.web import is_loopback
 
 # These hold no data, and the page must load before anyone can give it the token.
 _OPEN_PATHS = ("/", "/health", "/page.js", "/page.css", "/examples")
+_FORWARDED = re.compile(r"/monitors/[^/]+/auth(?:/|\Z)")
+_ASKING = re.compile(
+    r"/monitors/[^/]+/(?:decide|enforce|auth(?:/.*)?|access/v1/evaluations?|v1/data/.*|\.well-known/authzen-configuration)"
+    r"|/\.well-known/authzen-configuration/monitors/[^/]+",
+    re.DOTALL,
+)
 _METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE")
 _POLICY = "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; img-src data:"
 _HEADERS = [
@@ -33,10 +41,15 @@ class Metrics:
         self.decisions = Counter("oval_decisions", "Decisions of named monitors.", ("decision",), registry=registry)
 
 
+class Tokens(NamedTuple):
+    operator: str | None = None
+    gateway: str | None = None  # it may only ask
+
+
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None, max_body: int, metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, tokens: Tokens, max_body: int, metrics: Metrics) -> None:
         self._app = app
-        self._token = token
+        self._tokens = tokens
         self._max_body = max_body
         self._metrics = metrics
 
@@ -51,7 +64,8 @@ class Guard:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                message["headers"] = [*message["headers"], *_HEADERS]
+                echoed = (each for each in scope["headers"] if each[0] == b"x-request-id")
+                message["headers"] = [*message["headers"], *_HEADERS, *echoed]
             await send(message)
 
         try:
@@ -67,21 +81,39 @@ class Guard:
 
     def _refusal(self, scope: Scope) -> Response | None:
         headers = Headers(scope=scope)
+        # A gateway passes on its client's Host and Origin.
+        refusal = None if _FORWARDED.match(scope["path"]) else self._foreign(headers, scope["path"])
+        if refusal or not self._tokens.operator or scope["path"] in _OPEN_PATHS:
+            return refusal
+        return self._unauthorised(headers, scope)
+
+    def _foreign(self, headers: Headers, path: str) -> Response | None:
         host, origin = headers.get("host", ""), headers.get("origin")
         try:
             # A foreign page can point its own name at loopback, but the name then shows here.
-            if not self._token and not is_loopback(f"//{host}"):
+            if not self._tokens.operator and not is_loopback(f"//{host}"):
                 return problem(403, "without a token, the service answers only under a loopback name")
             is_foreign = origin is not None and urlsplit(origin).netloc != host
         except ValueError:
             return problem(400, "the Host or Origin header is malformed")
-        if is_foreign or (headers.get("sec-fetch-site") in ("cross-site", "same-site") and scope["path"] != "/"):
+        if is_foreign or (headers.get("sec-fetch-site") in ("cross-site", "same-site") and path != "/"):
             return problem(403, "a page of another origin may not use this service")
-        if self._token and scope["path"] not in _OPEN_PATHS:
-            scheme, _, given = headers.get("authorization", "").partition(" ")
-            if scheme.lower() != "bearer" or not secrets.compare_digest(given.encode("latin-1"), self._token.encode()):
-                return problem(401, "give the service's token as Authorization: Bearer", {"WWW-Authenticate": "Bearer"})
         return None
+
+    def _unauthorised(self, headers: Headers, scope: Scope) -> Response | None:
+        """Where Authorization is the client's, a gateway has a header of its own. APISIX can send neither."""
+        scheme, _, bearer = headers.get("authorization", "").partition(" ")
+        bearer = bearer if scheme.lower() == "bearer" else ""
+        given = [bearer, headers.get("x-oval-token", "")]
+        scope["has_own_token"] = any(_is_among(each, [bearer]) for each in self._tokens)
+        if _is_among(self._tokens.operator, given):
+            return None
+        in_query = QueryParams(scope["query_string"]).getlist("token") if "/v1/data" in scope["path"] else []
+        if not _is_among(self._tokens.gateway, given + in_query):
+            return problem(401, "give the service's token as Authorization: Bearer", {"WWW-Authenticate": "Bearer"})
+        return (
+            None if _ASKING.fullmatch(scope["path"]) else problem(403, "a gateway's token may only ask for decisions")
+        )
 
     async def _body(self, receive: Receive) -> bytes | Response:
         body, size = bytearray(), 0
@@ -98,6 +130,10 @@ class Guard:
         if size > self._max_body:
             return problem(413, f"the body is larger than the limit of {self._max_body} bytes", {"Connection": "close"})
         return bytes(body)
+
+
+def _is_among(token: str | None, given: list[str]) -> bool:
+    return bool(token) and any(secrets.compare_digest(each.encode(), str(token).encode()) for each in given)
 
 
 def _as_routed(scope: Scope) -> Scope:

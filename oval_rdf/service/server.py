@@ -5,6 +5,7 @@ import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import uvicorn
 from fastapi import APIRouter, FastAPI, Request, Response
@@ -17,11 +18,16 @@ from oval_rdf.report.html import templates
 from oval_rdf.resources import resource_table, resource_text
 from oval_rdf.service import http, jobs
 from oval_rdf.service.bodies import DecideBody, Defaults, EvaluateBody, PolicyBody, ValidateBody
-from oval_rdf.service.guard import Guard, Metrics
+from oval_rdf.service.gateways.identity import Identifying
+from oval_rdf.service.guard import Guard, Metrics, Tokens
 from oval_rdf.service.http import GRAPHS, REPORTS, answer, documented, negotiated
 from oval_rdf.service.monitors.store import Monitors
+from oval_rdf.service.routes.authzen import authzen_routes
 from oval_rdf.service.routes.common import Service
+from oval_rdf.service.routes.components import component_routes
 from oval_rdf.service.routes.definitions import definition_routes, version_routes
+from oval_rdf.service.routes.edc import edc_routes
+from oval_rdf.service.routes.gateways import gateway_routes
 from oval_rdf.service.routes.logs import log_routes, reject_routes
 from oval_rdf.service.routes.streams import stream_routes
 from oval_rdf.service.workers import Workers
@@ -30,7 +36,17 @@ from oval_rdf.web import is_loopback
 _STATIC = Path(__file__).parent / "static"
 
 
-def create_app(data: Path, token: str | None, max_body: int, timeout: float, defaults: Defaults) -> FastAPI:
+class Settings(NamedTuple):
+    data: Path
+    tokens: Tokens
+    max_body: int
+    timeout: float
+    defaults: Defaults
+    identifying: Identifying
+
+
+def create_app(settings: Settings) -> FastAPI:
+    data, tokens, max_body, timeout, defaults, identifying = settings
     # Long work has processes of its own, at a lower priority, so that decisions never queue behind it.
     long_work, decisions = Workers(2, timeout, defaults, niceness=10), Workers(2, timeout, defaults)
     metrics = Metrics()
@@ -43,10 +59,11 @@ def create_app(data: Path, token: str | None, max_body: int, timeout: float, def
 
     # FastAPI's own pages of documentation would load scripts from elsewhere.
     app = FastAPI(title="oval-rdf", version=oval_rdf.__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
-    app.add_middleware(Guard, token=token, max_body=max_body, metrics=metrics)
+    app.add_middleware(Guard, tokens=tokens, max_body=max_body, metrics=metrics)
     http.answer_errors_as_problems(app)
-    service = Service(Monitors(data, defaults), long_work, metrics)
-    for routes in (stream_routes, definition_routes, version_routes, log_routes, reject_routes):
+    service = Service(Monitors(data, defaults), long_work, metrics, identifying)
+    asking = (stream_routes, gateway_routes, component_routes, authzen_routes, edc_routes)
+    for routes in (*asking, definition_routes, version_routes, log_routes, reject_routes):
         app.include_router(routes(service))
     app.include_router(_stateless_routes(long_work, decisions))
     app.include_router(_page_routes())
@@ -59,7 +76,7 @@ def create_app(data: Path, token: str | None, max_body: int, timeout: float, def
     async def prometheus_metrics() -> Response:
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
-    if token:
+    if tokens.operator:
         schema = app.openapi()
         schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         schema["security"] = [{"token": []}]
@@ -121,8 +138,10 @@ def _page_routes() -> APIRouter:
     return router
 
 
-def run(host: str, port: int, data: Path, token: str | None, max_body: int, timeout: float, defaults: Defaults) -> None:
-    authority = f"[{host}]" if ":" in host else host
+def run(host: str, port: int, settings: Settings) -> None:
+    authority, data, token = f"[{host}]" if ":" in host else host, settings.data, settings.tokens.operator
+    if settings.tokens.gateway and token in (None, settings.tokens.gateway):
+        raise InputError("OVAL_RDF_GATEWAY_TOKEN limits nothing unless OVAL_RDF_SERVICE_TOKEN is set to another")
     if not token and not is_loopback(f"//{authority}"):
         raise InputError(f"--host {host} is not loopback, so it needs a token: set OVAL_RDF_SERVICE_TOKEN")
     data.mkdir(parents=True, exist_ok=True)
@@ -138,7 +157,7 @@ def run(host: str, port: int, data: Path, token: str | None, max_body: int, time
     # Connections inherit this. Without it each answer waits 40 ms between its head and its body.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with listener, lock:
-        app = create_app(data, token, max_body, timeout, defaults)
+        app = create_app(settings)
         config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=5, server_header=False)
         print(f"oval-rdf is serving on http://{authority}:{listener.getsockname()[1]}/", file=sys.stderr, flush=True)
         uvicorn.Server(config).run([listener])

@@ -15,6 +15,8 @@ from oval_rdf.write.graphs import describe, oval, text
 def describe_course(graph: Graph, course: Course) -> None:
     about = oval(setAside=text(" ".join(sorted(course.set_aside))), dismissedCount=course.dismissed or None)
     describe(graph, STATE, None, about | oval(deniedCount=course.denied or None, clock=time_term(course.clock)))
+    started = sorted((time, name) for name, time in course.transfers.items())
+    describe(graph, STATE, None, oval(transfers=text("\n".join(f"{name} {time}" for time, name in started))))
     described(graph, STATE, "version", map(_version, course.versions))
     described(graph, STATE, "denial", (_denial(*each) for each in sorted(course.denials.items())))
     for number, debt in enumerate(course.stranded, 1):
@@ -44,7 +46,9 @@ def read_course(nodes: Nodes) -> Course:
         return Ground(nodes.optional(node, "party", ""), nodes.one(node, "topic"), nodes.optional(node, "rule", ""))
 
     stranded = ((nodes.one(node, "rule"), nodes.one(node, "message")) for node in nodes.linked(state, "stranded"))
+    started = map(str.split, nodes.optional(state, "transfers", "").splitlines())
     return Course(
+        transfers=HashTrieMap({name: int(time) for name, time in started}),
         versions=tuple(sorted(map(version, nodes.linked(state, "version")))),
         set_aside=frozenset(nodes.optional(state, "setAside", "").split()),
         dismissed=int(nodes.optional(state, "dismissedCount", 0)),

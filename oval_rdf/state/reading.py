@@ -23,7 +23,7 @@ from oval_rdf.model.terms import OVAL
 from oval_rdf.model.times import SECOND, format_instant, now
 from oval_rdf.read.syntax.graph import Graph, Term
 from oval_rdf.rewrite.columns import column_names
-from oval_rdf.run.amending import amendment_time, noted
+from oval_rdf.run.amending import Start, noted
 from oval_rdf.run.eras import Era, program_for
 from oval_rdf.run.stream import Stream
 from oval_rdf.state.course import read_course
@@ -48,8 +48,7 @@ class Expected(NamedTuple):
     fingerprint: str
     former: Callable[[], Former | None]  # is asked only if the fingerprint differs
     lateness: int | None
-    may_differ: bool = False  # because it is to be amended
-    since: int | None = None  # when, if that is stated
+    amending: Start | None = None  # if it may differ, because it is to be amended
 
 
 class Resumed(NamedTuple):
@@ -95,7 +94,7 @@ class _Reader(Nodes):
         changed = [part for part, old, new in pairs if old != new]
         if changed and self._version == 1 and (then := expected.former()) and then.fingerprint.split("-")[:-1] == saved:
             self._former = then
-        elif changed and not expected.may_differ:
+        elif changed and not expected.amending:
             raise StateError(
                 f"{name}: the state does not fit: its fingerprint shows a change in the {' and the '.join(changed)} "
                 "since it was saved. To go on under the change, give --amend. Else give the same again, with --pod "
@@ -147,7 +146,8 @@ class _Reader(Nodes):
         former = [self._former_rule(node) for node in self.linked(state, "ruleState")]
         violations = list(map(self._violation, self.linked(state, "violation")))
         told = Judgement(era.program.listed, None, int(self.one(state, "violationCount")), violations)
-        era.version, era.since = 2, amendment_time(stream, self._expected.since)
+        assert self._expected.amending
+        era.version, era.since = 2, self._expected.amending(stream)
         era.reopen(as_it_was_told(rules, era.history.current, former, told), [])
         stream.reopen([era], era.since)
         stream.course = stream.course._replace(stranded=stranded(former))

@@ -220,7 +220,7 @@ def test_resources_that_are_appended_to_or_written_again_are_followed(pod, run, 
     pod.put("changing/b.csv", f"time,action\n{at(1)},read\n{at(4)},read\n", "csv")
     assert [events(), events()] == [(0, 5)] * 2
     pod.put("changing/a.ttl", triples(5, "delete"))
-    pod.put("changing/README.md", "# The log", "text")
+    pod.put("changing/README.md", "# The log\nOne file for each day.", "text")
     assert [events(), events("--rejects", rejects)] == [(2, 6), (1, 6)]
     assert "The log" in rejects.read_text()
 

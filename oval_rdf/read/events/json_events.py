@@ -17,6 +17,7 @@ from oval_rdf.model.terms import LOCAL, OVAL, POLICY
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary, fold, is_feature
 from oval_rdf.read.events.assembling import IncompleteEventError
+from oval_rdf.read.events.envelopes import evaluation_in, is_evaluation, transfer_in
 from oval_rdf.read.events.names import NOTHING, anonymous_record, event_iri, named, named_or_none
 from oval_rdf.read.events.objects import ObjectReader
 from oval_rdf.read.events.rdf_logs import rdf_batch
@@ -30,6 +31,7 @@ from oval_rdf.read.events.roles import (
     zone_in_header,
     zone_position,
 )
+from oval_rdf.read.syntax.callbacks import callback_in
 from oval_rdf.read.syntax.json_text import as_list, dumps, parse_json, scalar
 from oval_rdf.read.syntax.jsonld import read_json
 from oval_rdf.read.syntax.spellings import time_in_zone
@@ -82,9 +84,17 @@ class PlainEvents:
         units = {keys[amount]: keys[unit] for amount, unit in unit_positions(keys, roles, self._vocabulary).items()}
         return _Keys(properties, features, groups, time_zone, None if zone_at is None else keys[zone_at], units)
 
-    def record(self, event: dict[str, Any], place: str, default_time: int | None = None) -> Record:
-        """Without an "id" it has no IRI yet."""
+    def record(self, event: dict[str, Any], place: str, default_time: int | None = None) -> Record | None:
+        """Without an "id" it has no IRI yet. None for a callback that tells of no use."""
         try:
+            if "subject" in event and is_evaluation(event):
+                event = evaluation_in(event, self._vocabulary)
+            elif "type" in event and (callback := callback_in(event)):
+                if not (transfer := transfer_in(callback)):
+                    cause = "callbacks that tell of no started transfer are passed over"
+                    self._values.caveats[Caveat("not-a-use", cause)] = None
+                    return None
+                event = transfer
             keys = self._keys(tuple([key for key, value in event.items() if value is not None]))
             time, verb, who, what = [_words(event, name, given) for name, given in keys.properties.items()]
             zone = _words(event, "zone", [keys.zone_key]) if keys.zone_key else ""
@@ -138,7 +148,8 @@ def _words(event: dict[str, Any], name: str, keys: list[str]) -> str:
 def plain_batch(document: Any, name: str, vocabulary: Vocabulary, options: ReadOptions, now: int | None) -> Batch:
     """`now` stands in for a missing time."""
     reader, events = PlainEvents(name, vocabulary, options), enumerate(as_list(document), 1)
-    records = [reader.named(reader.record(event, f"{name}: event number {n}", now)) for n, event in events]
+    found = (reader.record(event, f"{name}: event number {n}", now) for n, event in events)
+    records = [reader.named(each) for each in found if each]
     return Batch(records, [record.id for record in records if not record.anonymous], reader.caveats(), name)
 
 
@@ -152,7 +163,7 @@ def read_json_lines(
             continue
         place, document = f"{name} line {at}", parse_json(line, name, at)
         if is_plain(document):
-            found = [plain.record(event, place) for event in as_list(document)]
+            found = [record for event in as_list(document) if (record := plain.record(event, place))]
         else:
             graph = read_json(document, place, options, f"{LOCAL}{label}:{at}")
             try:

@@ -7,7 +7,7 @@ from functools import partial
 from oval_rdf.model.batch import Batch
 from oval_rdf.model.caveats import empty_file, gathered
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.event import Record
+from oval_rdf.model.event import TRANSFER, Record, counting_order
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.assembling import IncompleteEventError
@@ -156,7 +156,9 @@ def _each_once(records: list[Record], log: Batch) -> list[Record]:
     named: dict[str, Record] = {}
     for record in records:
         first = record if record.minted else named.setdefault(record.id, record)
-        if first is not record and first.content != record.content:
+        if first is not record and record.id.startswith(TRANSFER):
+            named[record.id] = min(first, record, key=counting_order)
+        elif first is not record and first.content != record.content:
             where = record.place or first.place or log.files.get(record.id, log.file)
             raise InputError(f"{where}: the event {record.id} is given twice, with different content")
     return [*named.values(), *(record for record in records if record.minted)]

@@ -20,6 +20,7 @@ from oval_rdf.model.values import Value, from_literal
 from oval_rdf.model.vocabulary import Vocabulary, fold, is_feature
 from oval_rdf.model.wording import condition_words
 from oval_rdf.read.events.assembling import graph_batch
+from oval_rdf.read.events.envelopes import transfer_request_in
 from oval_rdf.read.events.json_events import is_plain, plain_batch
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.events.names import named
@@ -59,11 +60,15 @@ class Request:
 
 def request_in(part: Source | Graph, vocabulary: Vocabulary, options: ReadOptions) -> Request:
     if isinstance(part, Source) and part.syntax() in ("table", "workbook", "jsonl"):
-        return _asking_for(Log([part], options).whole(vocabulary), part.name)
+        return asking_for(Log([part], options).whole(vocabulary), part.name)
     if isinstance(part, Source) and part.syntax() == "jsonld":
         document = parse_json(part.read(), part.name)
+        try:
+            document = transfer_request_in(document) or document
+        except ValueError as error:
+            raise InputError(f"{part.name}: {error}") from None
         if is_plain(document) and not any("permission" in each for each in as_list(document)):
-            return _asking_for(plain_batch(document, part.name, vocabulary, options, NO_TIME), part.name)
+            return asking_for(plain_batch(document, part.name, vocabulary, options, NO_TIME), part.name)
     graph = part if isinstance(part, Graph) else read_document(part, options)
     is_odrl = policy_nodes(graph) or not options.profile.aliases.keys().isdisjoint(graph.all_predicates())
     if is_odrl and not graph.pairs(OVAL + "action"):
@@ -71,7 +76,7 @@ def request_in(part: Source | Graph, vocabulary: Vocabulary, options: ReadOption
     return _read_request(graph, vocabulary, options.profile)
 
 
-def _asking_for(batch: Batch, name: str) -> Request:
+def asking_for(batch: Batch, name: str) -> Request:
     events = sorted(batch.records, key=lambda record: record.id)
     if not 0 < len(events) <= _MOST_EVENTS:
         raise InputError(f"{name}: a request asks for 1 to {_MOST_EVENTS} events, not {len(events)}")
@@ -104,7 +109,7 @@ def _events(graph: Graph, vocabulary: Vocabulary, _profile: Profile) -> Request:
     for node, _ in graph.pairs(OVAL + "action"):
         if not graph.objects(node, OVAL + "time"):
             graph.add(node, OVAL + "time", Literal(format_instant(NO_TIME)))
-    return _asking_for(graph_batch(graph, vocabulary), graph.name)
+    return asking_for(graph_batch(graph, vocabulary), graph.name)
 
 
 def _odrl_request(graph: Graph, vocabulary: Vocabulary, profile: Profile) -> Request:

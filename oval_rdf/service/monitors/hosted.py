@@ -1,7 +1,7 @@
 """One monitor of the service. Apart from `do`, its methods are the work of a task."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from oval_rdf.read.events.requests import Request
 from oval_rdf.read.syntax.sources import Source
 from oval_rdf.report.decisions import ExplainedDecision
 from oval_rdf.report.verdicts import ExplainedVerdict
+from oval_rdf.run.amending import Start
 from oval_rdf.run.chunks import digest_of
 from oval_rdf.run.feeding import feed_batch
 from oval_rdf.run.follow.steps import pass_time
@@ -43,14 +44,13 @@ def logs_in(folder: Path) -> dict[str, LogFile]:
 
 
 class Hosted:
-    def __init__(self, folder: Path, definition: Definition, compiled: Compiled, pending: Change | None = None) -> None:
-        """A `pending` change is part of the definition, but perhaps not yet of the state."""
+    def __init__(self, folder: Path, definition: Definition, compiled: Compiled, amending: Start | None = None) -> None:
+        """With `amending`, the state may still be of the version before."""
         self.folder = folder
         self.definition = definition
         self.files = DefinitionFiles(folder)
         self.journal = Journal(folder / "state.ttl")
-        keeping = definition.keeping(folder)._replace(amends=bool(pending), since=pending.since if pending else None)
-        self.tracker = Tracker(compiled, self.journal, keeping)
+        self.tracker = Tracker(compiled, self.journal, definition.keeping(folder)._replace(amending=amending))
         self.logs = logs_in(folder)
         self.is_deleted = False
         self.amending = asyncio.Lock()  # is held from reading the definition to changing it
@@ -161,7 +161,7 @@ class Hosted:
         stream.deny(explained.decision.time, sorted(grounds))
         self._denied.append(denial_line(explained))
 
-    def amend(self, change: Change, compiled: Compiled, since: Callable[[Stream], int | None]) -> Amendment:
+    def amend(self, change: Change, compiled: Compiled, since: Start) -> Amendment:
         """It is a task that is done alone."""
         definition = self.definition.after(change)
         keeping = definition.keeping(self.folder)

@@ -5,12 +5,15 @@ import secrets
 import shutil
 import threading
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from fastapi import HTTPException
 
 from oval_rdf.model.errors import InputError, LateEventError, StateError
 from oval_rdf.model.terms import digest
+from oval_rdf.run.amending import Start, starting
+from oval_rdf.run.stream import Stream
 from oval_rdf.service.bodies import Defaults, MonitorBody
 from oval_rdf.service.monitors.definitions import FORMAT, Change, Definition, DefinitionFiles
 from oval_rdf.service.monitors.hosted import Hosted
@@ -57,23 +60,26 @@ class Monitors:
             raise HTTPException(404, f"there is no monitor named {name}")
         return self._root / folder_name(name)
 
-    def get(self, name: str) -> Hosted:
+    def get(self, name: str, since: Start | None = None) -> Hosted:
         with self._changing:
             if name not in self.loaded:
                 try:
-                    self.loaded[name] = self._load(self._folder(name))
+                    self.loaded[name] = self._load(self._folder(name), since)
                 except _DAMAGED as error:
                     raise StateError(f"the monitor {name} cannot be opened: {error}") from None
             return self.loaded[name]
 
-    def _load(self, folder: Path) -> Hosted:
+    def _load(self, folder: Path, since: Start | None) -> Hosted:
+        """`since` is for a pending change that has no time yet."""
         files = DefinitionFiles(folder)
         is_current, pending = files.stored()["format"] == FORMAT, files.pending()
         (folder / "state.ttl").stat()
         if is_current and not any(folder.glob("journal-*")):
             raise ValueError("its journal is missing; restore it")
         definition = files.latest().after(pending or Change())
-        hosted = Hosted(folder, definition, definition.compiled_as_stored(self.defaults), pending)
+        if pending and not since:
+            since = starting(None) if pending.since is None else partial(_at, pending.since)
+        hosted = Hosted(folder, definition, definition.compiled_as_stored(self.defaults), since)
         hosted.repair_logs()
         if not is_current:
             files.migrate()
@@ -89,7 +95,7 @@ class Monitors:
             files = DefinitionFiles(self._folder(name))
             try:
                 files.propose(change)
-                return self.get(name)
+                return self.get(name, starting(change.since))
             except (StateError, LateEventError, OSError):
                 files.withdraw()
                 raise
@@ -123,6 +129,10 @@ class Monitors:
             if hosted := self.loaded.pop(name, None):
                 hosted.is_deleted = True
         shutil.rmtree(gone, ignore_errors=True)
+
+
+def _at(since: int, _: Stream) -> int:
+    return since
 
 
 def _name_of(folder: Path) -> str:

@@ -11,12 +11,16 @@ from urllib.parse import unquote
 from fastapi import APIRouter, Header, HTTPException, Query, Request
 
 from oval_rdf.api.options import checked
+from oval_rdf.model.errors import InputError
 from oval_rdf.model.result import Amendment
 from oval_rdf.model.terms import digest
+from oval_rdf.read.events import requests
 from oval_rdf.read.syntax.json_text import parse_json
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.run.stream import Stream
+from oval_rdf.run.amending import Start
 from oval_rdf.service.bodies import with_documents_as_text
+from oval_rdf.service.gateways.enforcing import Mode, Ruling, ruled
+from oval_rdf.service.gateways.identity import Identifying
 from oval_rdf.service.guard import Metrics
 from oval_rdf.service.http import CHECKS, documented
 from oval_rdf.service.monitors.definitions import Change
@@ -35,13 +39,22 @@ class Service:
     monitors: Monitors
     workers: Workers
     metrics: Metrics
+    identifying: Identifying
+
+    def count(self, *, permitted: bool) -> None:
+        self.metrics.decisions.labels("permit" if permitted else "deny").inc()
+
+    async def ruled(self, monitor: Hosted, read: Callable[[], requests.Request], mode: Mode) -> Ruling:
+        ruling = await monitor.do(partial(ruled, monitor, read, mode), writes=mode != "ask")
+        self.count(permitted=ruling.permitted)
+        return ruling
 
     async def hosted(self, segment: str) -> Hosted:
         """By its name, as that stands in a path."""
         name = unquote(segment)
         return self.monitors.loaded.get(name) or await asyncio.to_thread(self.monitors.get, name)
 
-    async def amended(self, monitor: Hosted, change: Change, since: Callable[[Stream], int | None]) -> Amendment:
+    async def amended(self, monitor: Hosted, change: Change, since: Start) -> Amendment:
         """Its caller holds `monitor.amending`. Decisions go on while it compiles."""
         definition = monitor.definition.after(change)
         compiled = await asyncio.to_thread(definition.compiled, self.monitors.defaults, monitor.tracker.compiled)
@@ -72,6 +85,14 @@ async def text_of(request: Request, what: str) -> str:
         return (await request.body()).decode(encoding).removeprefix("\ufeff")
     except UnicodeError:
         raise HTTPException(422, f"the {what} is not {encoding.upper()}") from None
+
+
+async def json_of(request: Request) -> dict[str, Any]:
+    if len(data := await request.body()) > LARGEST_REQUEST:
+        raise HTTPException(413, f"the body may have at most {LARGEST_REQUEST} bytes")
+    if not isinstance(body := parse_json(data, "the body"), dict):
+        raise InputError("the body must be a JSON object")
+    return body
 
 
 async def source_of(request: Request, name: str, key: str | None = None) -> Source:

@@ -19,6 +19,7 @@ from oval_rdf.model.terms import digest
 from oval_rdf.model.times import format_instant
 from oval_rdf.read.syntax.json_text import dumps, parse_json
 from oval_rdf.report.formats import warnings_as_json
+from oval_rdf.run.amending import starting
 from oval_rdf.service import jobs
 from oval_rdf.service.bodies import MonitorBody, with_documents_as_text
 from oval_rdf.service.http import answer
@@ -104,7 +105,7 @@ def definition_routes(service: Service) -> APIRouter:
                 # A bare policy leaves the knowledge and the options as they are.
                 bare = _with_pods(monitor.definition.body.model_copy(update={"policy": text}), monitors.defaults.pods)
                 whole = bare if body.policy == text else body
-                return _told(unquote(name), monitor, await service.amended(monitor, Change(whole), lambda _: stated))
+                return _told(unquote(name), monitor, await service.amended(monitor, Change(whole), starting(stated)))
             if monitor.definition.body != body:
                 cause = "has another policy or other options; give ?amend=true to go on under these"
                 raise HTTPException(409, f"the monitor {unquote(name)} {cause}")
@@ -164,7 +165,7 @@ def version_routes(service: Service) -> APIRouter:
             await service.workers.run(jobs.try_compiling, Definition(monitor.definition.body).after(change))
         async with monitor.amending:
             _check_conditions(request, monitor)
-            return _told(unquote(name), monitor, await service.amended(monitor, change, lambda _: stated))
+            return _told(unquote(name), monitor, await service.amended(monitor, change, starting(stated)))
 
     @router.delete("/{name}/agreements/{id}")
     async def end_agreement(name: str, id: str, request: Request, since: From = None) -> Response:
@@ -175,7 +176,7 @@ def version_routes(service: Service) -> APIRouter:
             if unquote(id) not in monitor.definition.agreements:
                 raise HTTPException(404, f"no agreement was put under the id {unquote(id)}")
             change = Change(agreements={unquote(id): None})
-            return _told(unquote(name), monitor, await service.amended(monitor, change, lambda _: stated))
+            return _told(unquote(name), monitor, await service.amended(monitor, change, starting(stated)))
 
     return router
 

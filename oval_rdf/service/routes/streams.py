@@ -83,7 +83,7 @@ def stream_routes(service: Service) -> APIRouter:
         )
         if explained is None:
             return answer(json.dumps({"decision": "permit", "reasons": [asdict(_REPLAYED)], "warnings": []}), "json")
-        service.metrics.decisions.labels("permit" if explained.permitted else "deny").inc()
+        service.count(permitted=explained.permitted)
         if format in ("json", "text"):
             return answer(rendered(explained, format), format)
         return answer(await asyncio.to_thread(rendered, explained, format), format)

@@ -1,0 +1,1 @@
+"""What gateways ask, and who asks it. Internal."""
