@@ -99,14 +99,19 @@ def virtuoso(folder):
 
 
 @contextmanager
-def solid_server(folder):
-    """Given a port it would listen on every interface, so it gets a Unix socket, and loopback is relayed to that."""
-    command = program("community-solid-server")
+def solid_address(folder):
+    """Given a port the server would listen on every interface, so it gets a Unix socket, and loopback is relayed."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         url, path = f"http://localhost:{listener.getsockname()[1]}/", folder / "s"
         threading.Thread(target=_relay, args=(listener, path), daemon=True).start()
-        with serving([command, "--socket", path, "--baseUrl", url, "--loggingLevel", "warn"], folder, url):
-            yield url
+        yield url, ["--socket", path, "--baseUrl", url, "--loggingLevel", "warn"]
+
+
+@contextmanager
+def solid_server(folder):
+    command = program("community-solid-server")
+    with solid_address(folder) as (url, options), serving([command, *options], folder, url):
+        yield url
 
 
 def _relay(listener, path):
