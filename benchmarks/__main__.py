@@ -9,7 +9,20 @@ from pathlib import Path
 
 from benchmarks.measuring import Inputs
 
-PARTS = ("audit", "logs", "scale", "usage", "decisions", "latency", "stream", "queries", "cluster", "service", "plots")
+PARTS = (
+    "audit",
+    "logs",
+    "scale",
+    "usage",
+    "decisions",
+    "latency",
+    "stream",
+    "queries",
+    "cluster",
+    "service",
+    "pod",
+    "plots",
+)
 
 
 def main() -> None:
