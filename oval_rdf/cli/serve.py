@@ -1,6 +1,7 @@
 """`oval-rdf serve`."""
 
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 Profiles = Annotated[Many, Option(metavar="FILE", help="RDF that says what a dialect's terms mean.")]
 Pods = Annotated[Many, Option(metavar="URL", help="A server where a rule on a container covers all under it.")]
+_HEADER_NAME = re.compile(r"[\w.-]+", re.ASCII)
 
 
 def defaults_of(profiles: list[str] | None, pods: list[str] | None, *, strict: bool) -> "Defaults":
@@ -22,6 +24,10 @@ def defaults_of(profiles: list[str] | None, pods: list[str] | None, *, strict: b
     from oval_rdf.web import origin_of
 
     return Defaults(checked({"profiles": profiles}).reading.profile, strict, tuple(map(origin_of, pods or ())))
+
+
+def _token_in(variable: str) -> str | None:
+    return os.environ.get(variable, "").strip() or None
 
 
 def serve(
@@ -42,7 +48,8 @@ def serve(
 ) -> int:
     """Run the HTTP service and its page."""
     try:
-        from oval_rdf.service.gateways.identity import Identifying, Verifier
+        from oval_rdf.service.gateways.identity import Identifying
+        from oval_rdf.service.gateways.signed_tokens import Verifier
         from oval_rdf.service.guard import Tokens
         from oval_rdf.service.server import Settings, run
     except ModuleNotFoundError as error:
@@ -52,8 +59,12 @@ def serve(
         verifier = Verifier(jwt_issuer, jwt_audience, jwt_keys, jwt_party)
     elif jwt_issuer or jwt_audience or jwt_keys:
         raise InputError("--jwt-issuer, --jwt-audience and --jwt-keys go together")
-    identifying = Identifying(party_header, dict(pairs(feature_header or (), "--feature-header NAME=HEADER")), verifier)
-    tokens = Tokens(*(os.environ.get(f"OVAL_RDF_{name}_TOKEN", "").strip() or None for name in ("SERVICE", "GATEWAY")))
+    feature_headers = dict(pairs(feature_header or (), "--feature-header NAME=HEADER"))
+    for header in (party_header, *feature_headers.values()):
+        if header is not None and not _HEADER_NAME.fullmatch(header):
+            raise InputError(f"{header!r} is not the name of a header, such as X-User")
+    identifying = Identifying(party_header, feature_headers, verifier)
+    tokens = Tokens(_token_in("OVAL_RDF_SERVICE_TOKEN"), _token_in("OVAL_RDF_GATEWAY_TOKEN"))
     defaults = defaults_of(profile, pod, strict=strict)
     run(host, port, Settings(data, tokens, int(max_body * 2**20), timeout, defaults, identifying))
     return 0

@@ -17,10 +17,11 @@ from oval_rdf.web import is_loopback
 # These hold no data, and the page must load before anyone can give it the token.
 _OPEN_PATHS = ("/", "/health", "/page.js", "/page.css", "/examples")
 _FORWARDED = re.compile(r"/monitors/[^/]+/auth(?:/|\Z)")
+_OPA = re.compile(r"/monitors/[^/]+/v1/data(?:/|\Z)")
+_DECIDING = re.compile(r"/monitors/[^/]+/decide")
 _ASKING = re.compile(
-    r"/monitors/[^/]+/(?:decide|enforce|auth(?:/.*)?|access/v1/evaluations?|v1/data/.*|\.well-known/authzen-configuration)"
-    r"|/\.well-known/authzen-configuration/monitors/[^/]+",
-    re.DOTALL,
+    r"/monitors/[^/]+/(?:enforce|access/v1/evaluations?|\.well-known/authzen-configuration)"
+    r"|/\.well-known/authzen-configuration/monitors/[^/]+"
 )
 _METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE")
 _POLICY = "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; img-src data:"
@@ -108,12 +109,11 @@ class Guard:
         scope["has_own_token"] = any(_is_among(each, [bearer]) for each in self._tokens)
         if _is_among(self._tokens.operator, given):
             return None
-        in_query = QueryParams(scope["query_string"]).getlist("token") if "/v1/data" in scope["path"] else []
-        if not _is_among(self._tokens.gateway, given + in_query):
+        if _OPA.match(scope["path"]):
+            given += QueryParams(scope["query_string"]).getlist("token")
+        if not _is_among(self._tokens.gateway, given):
             return problem(401, "give the service's token as Authorization: Bearer", {"WWW-Authenticate": "Bearer"})
-        return (
-            None if _ASKING.fullmatch(scope["path"]) else problem(403, "a gateway's token may only ask for decisions")
-        )
+        return _beyond_a_gateway(scope)
 
     async def _body(self, receive: Receive) -> bytes | Response:
         body, size = bytearray(), 0
@@ -130,6 +130,18 @@ class Guard:
         if size > self._max_body:
             return problem(413, f"the body is larger than the limit of {self._max_body} bytes", {"Connection": "close"})
         return bytes(body)
+
+
+def _beyond_a_gateway(scope: Scope) -> Response | None:
+    path = scope["path"]
+    if _FORWARDED.match(path) or _OPA.match(path) or _ASKING.fullmatch(path):
+        return None
+    if not _DECIDING.fullmatch(path):
+        return problem(403, "a gateway's token may only ask for decisions")
+    # With `record`, the request's own time would move the monitor's window. `strict_history` tells of the log.
+    if scope["query_string"]:
+        return problem(403, "with a gateway's token this route takes no parameters; /enforce records a use")
+    return None
 
 
 def _is_among(token: str | None, given: list[str]) -> bool:

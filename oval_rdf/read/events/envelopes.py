@@ -1,5 +1,6 @@
 """What connectors and enforcement points send, as the plain JSON of an event."""
 
+from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote
 
@@ -48,21 +49,33 @@ def is_evaluation(document: Json) -> bool:
 
 
 def evaluation_in(request: Json, vocabulary: Vocabulary) -> Json:
-    """Raises ValueError."""
+    """A resource's `role` cannot pass for that of the subject, nor can the context's. Raises ValueError."""
     context = dict(_object(request, "context"))
-    event: Json = {"time": context.pop("time", None), "features": _read(context, None, vocabulary)}
-    for key, (scope, naming) in ENTITIES.items():
-        entity = _object(request, key)
-        for needed in (naming, "type") if naming == "id" else (naming,):
-            if not isinstance(entity.get(needed), str) or not entity[needed].strip():
-                raise ValueError(f"the {key} needs a string as its {needed}")
-        properties = _object(entity, "properties") | ({"type": entity["type"]} if naming == "id" else {})
-        event[scope], event[f"{scope}Features"] = entity[naming], _read(properties, scope, vocabulary)
-        # A plain constraint reads it too.
-        for left, value in event[f"{scope}Features"].items():
-            if all(each.scope in (None, scope) for each in vocabulary.constraints.get(left, ())):
-                event["features"][left] = [*as_list(event["features"].get(left, [])), *as_list(value)]
+    event: Json = {"time": context.pop("time", None), "features": {}}
+    for left, value in read_features(context, vocabulary).items():
+        # A refinement of the party or the asset would fall back on it.
+        if scopes_reading(left, vocabulary) <= {None, "action"}:
+            event["features"][left] = value
+    for key, (scope, _) in ENTITIES.items():
+        event[scope], properties = _entity(request, key, vocabulary)
+        event[f"{scope}Features"] = own = {}
+        for left, value in properties.items():
+            scopes = scopes_reading(left, vocabulary)
+            if scope in scopes:
+                own[left] = value
+            if None in scopes and scopes <= {None, scope} and value is not None:
+                _add_values(event["features"], left, value)
     return event
+
+
+def _entity(request: Json, key: str, vocabulary: Vocabulary) -> tuple[str, Json]:
+    """Its name, and the features that rules read."""
+    entity, naming = _object(request, key), ENTITIES[key][1]
+    kind = {} if key == "action" else {"type": entity.get("type")}
+    for member, value in ({naming: entity.get(naming)} | kind).items():
+        if not isinstance(value, str) or not value.strip():
+            raise ValueError(f"the {key} needs a string as its {member}")
+    return entity[naming], read_features(_object(entity, "properties"), vocabulary) | read_features(kind, vocabulary)
 
 
 def _object(holder: Json, key: str) -> Json:
@@ -71,13 +84,31 @@ def _object(holder: Json, key: str) -> Json:
     return found
 
 
-def _read(properties: Json, scope: Scope | None, vocabulary: Vocabulary) -> Json:
-    """Those that the policy reads, by their IRIs. A resource's `role` cannot pass for that of the subject."""
-    found = {}
-    for name, value in properties.items():
+def _add_values(features: Json, left: str, value: Any) -> None:
+    known = as_list(features[left]) if features.get(left) is not None else []
+    features[left] = known + [each for each in as_list(value) if each not in known]
+
+
+def read_features(properties: Json, vocabulary: Vocabulary) -> Json:
+    """Those that the policy reads, by their IRIs. The count and the time are never stated. Raises ValueError."""
+    found: Json = {}
+    for name, value in by_dotted_names(properties):
         left = vocabulary.find("feature", name) if name.strip() else None
-        if left and left not in (COUNT, DATE_TIME) and (left in vocabulary.constraints or left == POLICY):
-            scopes = {each.scope for each in vocabulary.constraints.get(left, ())}
-            if scope in scopes or scopes <= {None} or (scope is None and scopes == {"action"}):
-                found[left] = value
+        if left is None or left in (COUNT, DATE_TIME) or not (left in vocabulary.constraints or left == POLICY):
+            continue
+        if found.setdefault(left, value) != value:
+            raise ValueError(f"{name!r} and another name both stand for {left}, with different values")
     return found
+
+
+def by_dotted_names(properties: Json, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """With those nested in them, as `address.country`. By its bare name, one could pass for any other."""
+    for name, value in properties.items():
+        yield prefix + name, value
+        if isinstance(value, dict):
+            yield from by_dotted_names(value, f"{prefix}{name}.")
+
+
+def scopes_reading(left: str, vocabulary: Vocabulary) -> set[Scope | None]:
+    """Whose refinements read a feature. None stands for a rule's own constraints."""
+    return {each.scope for each in vocabulary.constraints.get(left, ())} or {None}

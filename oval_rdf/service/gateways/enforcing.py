@@ -2,21 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from math import ceil
 from typing import Any, Literal, NamedTuple
 
+from oval_rdf.match.program import Program
 from oval_rdf.model.batch import Batch
-from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError, LateEventError
 from oval_rdf.model.event import Record
-from oval_rdf.model.policy import SCOPES
 from oval_rdf.model.result import Reason
-from oval_rdf.model.terms import LOCAL, MINTED, digest, spells_iri
+from oval_rdf.model.terms import MINTED, digest
 from oval_rdf.model.times import SECOND, now
-from oval_rdf.model.vocabulary import Vocabulary, short_names
 from oval_rdf.read.events.json_events import plain_batch
 from oval_rdf.read.events.requests import NO_TIME, Request, asking_for
 from oval_rdf.report.decisions import ExplainedDecision
 from oval_rdf.run.feeding import feed_batch
+from oval_rdf.run.stream import Stream
+from oval_rdf.service.gateways.names import name_caveats, with_names_kept
 from oval_rdf.service.monitors.hosted import Hosted
 
 Json = dict[str, Any]
@@ -35,8 +36,9 @@ class Ruling(NamedTuple):
     @property
     def wait(self) -> int | None:
         """The seconds after which it would be permitted."""
-        retry_at = self.explained and self.explained.decision.retry_at
-        return max(-((now() - retry_at) // SECOND), 1) if retry_at else None
+        if not self.explained or (retry_at := self.explained.decision.retry_at) is None:
+            return None
+        return max(ceil((retry_at - now()) / SECOND), 1)
 
     def details(self) -> Json:
         """For the enforcement point. They name rules and other parties, so they are not for its client."""
@@ -50,30 +52,40 @@ class Ruling(NamedTuple):
 
 
 def request_of(monitor: Hosted, events: Sequence[Json]) -> Request:
-    vocabulary, options = monitor.tracker.vocabulary, monitor.tracker.compiled.options.reading
-    request = asking_for(plain_batch(list(events), "the request", vocabulary, options, NO_TIME), "the request")
+    vocabulary, compiled = monitor.tracker.vocabulary, monitor.tracker.compiled
+    named = list(map(with_names_kept, events))
+    batch = plain_batch(named, "the request", vocabulary, compiled.options.reading, NO_TIME)
+    request = asking_for(batch, "the request")
     request.events = [each._replace(time=NO_TIME) for each in request.events]
-    request.caveats += [each for event in events for scope in SCOPES[1:] for each in _inexact(event, scope, vocabulary)]
+    for event in events:
+        request.caveats += name_caveats(event, compiled.program, vocabulary)
     return request
 
 
-def _inexact(event: Json, scope: Any, vocabulary: Vocabulary) -> list[Caveat]:
-    """In a table, `a-nn` may pass for `ann`. Here it may be another's account."""
-    name = event.get(scope)
-    if not isinstance(name, str) or spells_iri(name) or not (meant := vocabulary.find(scope, name.strip())):
-        return []
-    is_exact = meant.startswith(LOCAL + name) or name.casefold() in map(str.casefold, short_names(meant))
-    return [] if is_exact else [Caveat("near-miss", f"the request has the {scope} {name!r}, which is nearly {meant}")]
+def _present(stream: Stream) -> int:
+    """An event that is dated a little ahead, or a clock that is put back, must not make the present late."""
+    return max(now(), stream.start or 0)
+
+
+def program_in_force(monitor: Hosted) -> Program:
+    """The latest version may start only later."""
+    with monitor.tracker.reading() as stream:
+        return stream.era_at(_present(stream)).program
+
+
+def _read(read: Callable[[], Request]) -> Request:
+    try:
+        return read()
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def ruled(monitor: Hosted, read: Callable[[], Request], mode: Mode) -> Ruling:
-    """The work of a task, which writes unless it only asks."""
+    """The work of a task, which writes unless it only asks. `read` may raise ValueError."""
     tracker = monitor.tracker
     try:
         with tracker.reading() as stream:
-            # An event that is dated a little ahead, or a clock that is put back, must not make the present late.
-            moment = max(now(), stream.start or 0)
-            explained = tracker.decide(read(), moment, record=mode == "record", is_wary=True)
+            explained = tracker.decide(_read(read), _present(stream), record=mode == "record", is_wary=True)
             if mode == "record" or (mode == "check" and not explained.permitted):
                 monitor.note(stream, explained)
             return Ruling(explained)
@@ -85,7 +97,7 @@ def observe(monitor: Hosted, events: Sequence[Json]) -> None:
     """Takes what has been done already, whether it was permitted or not. It is the work of a task that writes."""
     request = request_of(monitor, events)
     with monitor.tracker.writing() as stream:
-        moment, counted = max(now(), stream.start or 0), stream.state.events
+        moment, counted = _present(stream), stream.state.events
 
         def named(number: int, record: Record) -> Record:
             return record._replace(time=moment, id=f"{MINTED}request:{number:012}-{digest(record.content, 4)}")

@@ -1,25 +1,59 @@
-"""An HTTP request that a gateway asks about, as an access request. What could be read in two ways is refused."""
+"""An HTTP request that a gateway asks about, as an action and an asset. What could be read in two ways is refused."""
 
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
-from urllib.parse import quote
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+from urllib.parse import parse_qsl, quote, unquote, unquote_to_bytes
 
+from oval_rdf.match.cells import folders_above
 from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, POLICY
+from oval_rdf.model.terms import ODRL
 from oval_rdf.model.urls import normal_url
 from oval_rdf.model.vocabulary import Vocabulary
-from oval_rdf.service.gateways.identity import Headers, Identity, only
 
-_ACTIONS = dict.fromkeys(("GET", "HEAD", "OPTIONS"), "read") | dict.fromkeys(("POST", "PUT", "PATCH"), "modify")
-_ACTIONS |= {"DELETE": "delete"}
+Headers = Mapping[str, Sequence[str]]  # by their names in lower case
+_ACTIONS = {
+    "GET": "read",
+    "HEAD": "read",
+    "OPTIONS": "read",
+    "POST": "modify",
+    "PUT": "modify",
+    "PATCH": "modify",
+    "DELETE": "delete",
+}
 _OVERRIDES = ("x-http-method-override", "x-http-method", "x-method-override")
 _AUTHORITY = re.compile(r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::\d{1,5})?", re.ASCII)
-# Servers differ on whether these end a segment, or end the path.
-_AMBIGUOUS = re.compile(r"%2F|%5C|%00|\\|#|/(?:\.|%2E){0,2};|;[^/]*/|%(?![0-9A-F]{2})", re.IGNORECASE)
-_IN_PATHS = "/%:@!$&'()*+,;="
+_AMBIGUOUS = re.compile(
+    r"""
+      %2F | %5C | \\               # ends a segment for some servers
+    | %00 | \# | [\x00-\x20]       # ends the path for some
+    | /(?:\.|%2E){2}(?:/|\Z)       # an application may route by what stands before it
+    | /(?:\.|%2E){0,2}; | ;[^/]*/  # Java's servers drop what follows a semicolon
+    | %(?![0-9A-F]{2})
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_BEYOND_ASCII = re.compile("(?:%[89A-F][0-9A-F])+")
+_UNESCAPED_IN_PATHS = "/:@!$&'()*+,;="
+
+
+def only(headers: Headers, name: str) -> str | None:
+    """Of two, one may be the client's own."""
+    values = {each.strip(" \t") for each in headers.get(name.lower(), ())} - {""}
+    if len(values) > 1:
+        raise InputError(f"the header {name} is given more than once")
+    return values.pop() if values else None
+
+
+def escaped(decoded_path: str | bytes) -> str:
+    return quote(decoded_path, _UNESCAPED_IN_PATHS)
+
+
+def ambiguous_path(path: str) -> InputError:
+    return InputError(f"the path {path[:200]!r} could name different resources on different servers")
 
 
 class WebRequest(NamedTuple):
@@ -28,6 +62,7 @@ class WebRequest(NamedTuple):
     authority: str
     target: str  # its path, and perhaps a query
     headers: Headers
+    user: str | None = None  # whom the gateway names otherwise than by a header
 
     @property
     def is_use(self) -> bool:
@@ -38,78 +73,62 @@ class WebRequest(NamedTuple):
         """In normal form, and without the query."""
         path = self.target.partition("?")[0]
         if not path.startswith("/") or _AMBIGUOUS.search(path):
-            raise InputError(f"the path {path[:200]!r} could name different resources on different servers")
-        if not origin and not (self.scheme.lower() in ("http", "https") and _AUTHORITY.fullmatch(self.authority)):
+            raise ambiguous_path(path)
+        # Unlike RFC 3986, servers take `a%2Cb` for `a,b`.
+        decoded = unquote_to_bytes(path.encode(errors="surrogateescape"))
+        return normal_url((origin or self._own_origin()).removesuffix("/") + escaped(decoded))
+
+    def _own_origin(self) -> str:
+        if self.scheme.lower() not in ("http", "https") or not _AUTHORITY.fullmatch(self.authority):
             raise InputError(f"{self.scheme[:20]}://{self.authority[:200]} is not an origin")
-        start = origin.removesuffix("/") if origin else f"{self.scheme}://{self.authority}"
-        return normal_url(start + quote(path, _IN_PATHS, errors="surrogateescape"))
+        return f"{self.scheme}://{self.authority}"
 
-    def action(self, own: Mapping[str, str]) -> str:
-        if any(only(self.headers, name) not in (None, self.method) for name in _OVERRIDES):
-            raise InputError("a header asks the server to take the request for one of another method")
-        if self.method not in own and self.method not in _ACTIONS:
+    def action(self, named: Mapping[str, str]) -> str:
+        """`named` has the monitor's own actions, by method."""
+        if any(each.upper() != self.method for each in self._overrides()):
+            raise InputError("the request asks the server to take it for one of another method")
+        by_method = {method.upper(): action for method, action in named.items()}
+        if "GET" in by_method:
+            by_method.setdefault("HEAD", by_method["GET"])
+        if self.method in by_method:
+            return by_method[self.method]
+        if self.method not in _ACTIONS:
             raise InputError(f"the method {self.method[:20]} has no action; name one in the monitor's gateway.actions")
-        return own.get(self.method) or ODRL + _ACTIONS[self.method]
+        return ODRL + _ACTIONS[self.method]
+
+    def _overrides(self) -> Iterator[str]:
+        """The methods that web frameworks would put in place of the request's own."""
+        for name in _OVERRIDES:
+            yield from self.headers.get(name, ())
+        if "?" in self.target:
+            yield from (value for name, value in parse_qsl(self.target.partition("?")[2]) if name == "_method")
 
 
-def forwarded(headers: Headers) -> WebRequest:
-    """As nginx, Caddy and Traefik tell of it. They pass on the client's own headers too, so all must agree."""
-    whole = re.fullmatch(r"(https?)://([^/]*)(/.*)", only(headers, "x-original-url") or "", re.DOTALL)
-    scheme, authority, path = whole.groups() if whole else (None, None, None)
-
-    def agreed(*names: str, also: str | None = None) -> str | None:
-        if len(values := {also, *(only(headers, name) for name in names)} - {None}) > 1:
-            raise InputError(f"the header {names[0]} and another like it differ")
-        return values.pop() if values else None
-
-    method, target = (
-        agreed("x-forwarded-method", "x-original-method"),
-        agreed("x-forwarded-uri", "x-original-uri", also=path),
-    )
-    if not method or not target:
-        raise InputError("the gateway must send X-Forwarded-Method and X-Forwarded-Uri")
-    host = agreed("x-forwarded-host", also=authority) or only(headers, "host") or ""
-    return WebRequest(method, agreed("x-forwarded-proto", also=scheme) or "http", host, target, headers)
-
-
-def from_apisix(body: Any) -> WebRequest:
-    """Its path is decoded already, so an escape of a plain letter would be decoded twice."""
-    try:
-        request = body["input"]["request"]
-        headers: dict[str, list[str]] = {}
-        for name, values in (request.get("headers") or {}).items():
-            headers.setdefault(name.lower(), []).extend(map(str, values if isinstance(values, list) else [values]))
-        scheme, host, port, path = (
-            request.get("scheme") or "http",
-            request["host"],
-            request.get("port"),
-            request["path"],
-        )
-        # The port is the one that APISIX listens on, which the client need not see.
-        named = only(headers, "host") or ""
-        authority = named if named.lower().partition(":")[0] == host.lower() else f"{host}:{port}" if port else host
-        if normal_url(f"http://h{path}").count("%") < path.count("%"):
-            raise InputError(f"the path {path[:200]!r} could name different resources on different servers")
-        return WebRequest(request["method"].upper(), scheme + "", authority, quote(path, _IN_PATHS), headers)
-    except (KeyError, TypeError, AttributeError, UnicodeError):
-        raise InputError("the body must be {input: {request: {method, host, path, …}}}, as APISIX sends it") from None
-
-
-def as_event(action: str, url: str, identity: Identity, vocabulary: Vocabulary) -> dict[str, Any]:
-    """As plain JSON. A claim counts only if a rule reads it."""
-    named = ((vocabulary.find("feature", name), value) for name, value in identity.features.items() if name.strip())
-    read = {left: value for left, value in named if left in vocabulary.constraints or left == POLICY}
-    features = {left: value for left, value in read.items() if left not in (COUNT, DATE_TIME)}
-    return {"action": action, "party": identity.party, "asset": url, "features": features}
+def as_the_policy_names(url: str, vocabulary: Vocabulary) -> str:
+    """Outside pods an IRI is only a name, and a policy may write `å` where a request has `%C3%A5`."""
+    iri = _BEYOND_ASCII.sub(lambda found: unquote(found[0]), url)
+    assets = vocabulary.terms["asset"]
+    return iri if iri in assets and url not in assets else url
 
 
 def address_caveats(program: Program, url: str) -> Iterator[Caveat]:
     """A client chooses its Host header, and a server may well give the same files under any."""
-    origins, containers = program.watch.addresses
-    if origins and not url.startswith(origins):
+    origins, unknown_containers = program.watch.addresses
+    if origins and not url.startswith(origins) and url not in program.vocabulary.terms["asset"]:
         cause = f"the request is for {url}, but the policy's prohibitions and pods lie at {origins[0]}"
         yield Caveat("near-miss", cause)
-    for container in (each for each in containers if url.startswith(each) and url != each):
-        yield Caveat(
-            "unknown-container", f"the request is under {container}, which is not known to be a container; give --pod"
-        )
+    for container in unknown_containers:
+        if url != container and _loosely(url).startswith(_loosely(container)):
+            cause = f"the request is under {container}, which is not known to be a container; give --pod"
+            yield Caveat("unknown-container", cause)
+
+
+def _loosely(url: str) -> str:
+    return unicodedata.normalize("NFC", unquote(url)).casefold()
+
+
+def is_under_unknown_container(url: str, vocabulary: Vocabulary) -> bool:
+    """Whether a rule names a folder above it, which was probably meant to cover it."""
+    if url.startswith(vocabulary.origins):
+        return False
+    return any(folder != url and folder in vocabulary.terms["asset"] for folder in folders_above(url))

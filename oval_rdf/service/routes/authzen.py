@@ -36,11 +36,27 @@ def _refuse_absent(evaluation: Json) -> None:
 
 
 def _request(monitor: Hosted, evaluation: Json) -> requests.Request:
-    try:
-        event = evaluation_in(evaluation, monitor.tracker.vocabulary)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    return request_of(monitor, [event | {"time": None}])
+    return request_of(monitor, [evaluation_in(evaluation, monitor.tracker.vocabulary) | {"time": None}])
+
+
+def _with_defaults(body: Json) -> list[Json]:
+    """The evaluations of a batch. A member of one replaces the default whole."""
+    items = body["evaluations"]
+    if not isinstance(items, list) or len(items) > _MOST_EVALUATIONS or not all(isinstance(x, dict) for x in items):
+        raise HTTPException(400, f"evaluations must be a list of up to {_MOST_EVALUATIONS} objects")
+    evaluations = [body | {key: value for key, value in each.items() if value is not None} for each in items]
+    for each in evaluations:
+        _refuse_absent(each)
+    return evaluations
+
+
+def _stops_at(body: Json) -> bool | None:
+    """The decision that ends a batch."""
+    options = body.get("options") or {}
+    semantic = options.get("evaluations_semantic", "execute_all") if isinstance(options, dict) else None
+    if not isinstance(semantic, str) or semantic not in _STOPS_AT:
+        raise HTTPException(400, f"options.evaluations_semantic must be one of {', '.join(_STOPS_AT)}")
+    return _STOPS_AT[semantic]
 
 
 def _answer(ruling: Ruling) -> Json:
@@ -64,9 +80,8 @@ def authzen_routes(service: Service) -> APIRouter:
             mode: Mode = "record" if monitor.definition.body.gateway.record else "ask"
             rulings = await monitor.do(lambda: list(_rulings(monitor, evaluations, mode, stop)), writes=mode != "ask")
         except StateError as error:
-            return [{"decision": False, "context": {"error": {"status": 500, "message": str(error)}}}] * len(
-                evaluations
-            )
+            failure = {"decision": False, "context": {"error": {"status": 500, "message": str(error)}}}
+            return [failure] * len(evaluations)
         for ruling in rulings:
             service.count(permitted=ruling.permitted)
         return list(map(_answer, rulings))
@@ -88,18 +103,9 @@ def authzen_routes(service: Service) -> APIRouter:
     async def evaluations(name: str, request: Request) -> Json:
         """Several decisions, one after another."""
         body = await _body(request)
-        items, options = body.get("evaluations"), body.get("options") or {}
-        if items in (None, []):
+        if body.get("evaluations") in (None, []):
             return await single(name, body)
-        if not isinstance(items, list) or len(items) > _MOST_EVALUATIONS or not all(isinstance(x, dict) for x in items):
-            raise HTTPException(400, f"evaluations must be a list of up to {_MOST_EVALUATIONS} objects")
-        semantic = options.get("evaluations_semantic", "execute_all") if isinstance(options, dict) else None
-        if not isinstance(semantic, str) or semantic not in _STOPS_AT:
-            raise HTTPException(400, f"options.evaluations_semantic must be one of {', '.join(_STOPS_AT)}")
-        whole = [body | {key: value for key, value in each.items() if value is not None} for each in items]
-        for each in whole:
-            _refuse_absent(each)
-        return {"evaluations": await answers(name, whole, _STOPS_AT[semantic])}
+        return {"evaluations": await answers(name, _with_defaults(body), _stops_at(body))}
 
     @router.get("/.well-known/authzen-configuration/monitors/{name}")
     @router.get("/monitors/{name}/.well-known/authzen-configuration")
