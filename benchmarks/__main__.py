@@ -9,20 +9,8 @@ from pathlib import Path
 
 from benchmarks.measuring import Inputs
 
-PARTS = (
-    "audit",
-    "logs",
-    "scale",
-    "usage",
-    "decisions",
-    "latency",
-    "stream",
-    "queries",
-    "cluster",
-    "service",
-    "pod",
-    "plots",
-)
+PARTS = ("audit", "logs", "scale", "usage", "decisions", "latency", "stream", "queries", "cluster", "service")
+PARTS += ("pod", "comparison", "plots")
 
 
 def main() -> None:

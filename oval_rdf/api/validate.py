@@ -3,12 +3,13 @@
 import json
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import islice
 from typing import Any
 
 from pyoxigraph import NamedNode
 
+from oval_rdf.api.comparing import can_compare
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.convert import event_graph
 from oval_rdf.api.inputs import graphs, opened
@@ -21,6 +22,7 @@ from oval_rdf.match.near_misses import near_misses
 from oval_rdf.match.program import Program
 from oval_rdf.model.batch import columns_of
 from oval_rdf.model.caveats import Caveat, gathered, in_file
+from oval_rdf.model.comparison import Finding
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.profile import Profile
 from oval_rdf.model.terms import ODRL, OVAL, SOTW
@@ -49,6 +51,7 @@ class Validation:
     problems: list[Problem] = field(default_factory=list)
     rules: list[dict[str, Any]] = field(default_factory=list)
     features: list[dict[str, Any]] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     def messages(self, severity: str) -> list[str]:
         return list(dict.fromkeys(problem.message for problem in self.problems if problem.severity == severity))
@@ -69,6 +72,7 @@ class Validation:
 
     def to_dict(self) -> dict[str, Any]:
         found = {"errors": self.messages("error"), **warnings_as_json(self.caveats), "notes": self.messages("note")}
+        found |= {"findings": list(map(asdict, self.findings))} if self.findings else {}
         return {"valid": self.passes, "files": self.files, **found, "rules": self.rules, "features": self.features}
 
     def rendered(self, format: str) -> str:
@@ -132,11 +136,23 @@ def _check_policies(policies: list[Graph], settings: Checked, validation: Valida
         validation.problems.append(problem._replace(severity="warning") if is_harmless else problem)
     if program:
         now = time.time_ns() if settings.at is None else settings.at
-        validation.warn(Caveat("trap", each) for each in traps(program, now))
+        _analyse(program, validation)
+        validation.warn(Caveat("trap", each) for each in traps(program, now, validation.findings))
         validation.add("note", meaning.notes(program))
         validation.rules += meaning.rule_meanings(program)
         validation.features += meaning.needed_features(program)
     return program
+
+
+def _analyse(program: Program, validation: Validation) -> None:
+    """That a prohibition makes an exception to a permission is often meant, so it is only a note."""
+    if not can_compare():
+        return
+    from oval_rdf.api.replaying import side_of
+    from oval_rdf.comparer.findings import findings
+
+    validation.findings, unchecked = findings(side_of(program, "the policy"))
+    validation.add("note", [*(each.message for each in validation.findings if each.kind == "conflict"), *unchecked])
 
 
 def _shacl_problems(graph: Graph, profile: Profile) -> list[Problem]:

@@ -1,12 +1,13 @@
 """Policies that are well-formed, but probably do not say what their author meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from math import inf
 
 from oval_rdf.check.usage_traps import usage_traps
 from oval_rdf.match.program import Program
 from oval_rdf.model.canonical import condition_text
+from oval_rdf.model.comparison import Finding
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.policy import ORDERINGS, SCOPES, Condition, Constraint, Rule
 from oval_rdf.model.terms import COUNT, DATE_TIME
@@ -17,11 +18,15 @@ _Spans = list[tuple[float, float]]  # from, and up to but not including
 _ALWAYS: _Spans = [(-inf, inf)]
 
 
-def traps(program: Program, now: int) -> Iterator[str]:
+def traps(program: Program, now: int, findings: Sequence[Finding]) -> Iterator[str]:
+    """`findings` are the comparer's, if it is installed. Of two messages on one fault, the more telling is given."""
     yield from _unpermitted_duties(program)
     yield from usage_traps(program.rules)
+    timeless = {rule.id for rule in program.rules if not _rule_spans(rule)}
+    defeated = {each.rule for each in findings if each.kind == "defeated"}
+    yield from (each.message for each in findings if each.kind != "conflict" and each.rule not in timeless)
     for number, rule in enumerate(program.rules):
-        if rule.role == "permission":
+        if rule.role == "permission" and rule.id not in defeated:
             yield from _covered(program, number)
         yield from _dates(rule, now)
     for constraint in program.policies.constraints:
@@ -83,11 +88,14 @@ def _covered(program: Program, number: int) -> Iterator[str]:
 
 
 def _dates(rule: Rule, now: int) -> Iterator[str]:
-    spans = reduce(_overlap, map(_spans, rule.constraints), _ALWAYS)
-    if not spans:
+    if not (spans := _rule_spans(rule)):
         yield f"{rule_mention(rule)} has an empty date range: no time meets its constraints"
     elif (end := max(end for _, end in spans)) <= now:
         yield f"{rule_mention(rule)} has a date range that is past, since {format_instant(int(end) // 1000 * 1000)}"
+
+
+def _rule_spans(rule: Rule) -> _Spans:
+    return reduce(_overlap, map(_spans, rule.constraints), _ALWAYS)
 
 
 def _spans(condition: Condition) -> _Spans:

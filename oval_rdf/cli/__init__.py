@@ -6,12 +6,12 @@ import typer
 from typer import Option
 
 import oval_rdf
-from oval_rdf.cli import audit, compile, convert, decide, evaluate, generate, monitor, rejects, serve, validate
+from oval_rdf.cli import audit, compare, compile, convert, decide, evaluate, generate, monitor, rejects, serve, validate
 from oval_rdf.cli.failures import guarded
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _COMMANDS = (evaluate.evaluate, decide.decide, monitor.monitor, compile.compile, validate.validate, convert.convert)
-for command in (*_COMMANDS, rejects.rejects, serve.serve, audit.audit):
+for command in (*_COMMANDS, compare.compare, rejects.rejects, serve.serve, audit.audit):
     app.command()(guarded(command))
 generators = typer.Typer(help="Write seeded synthetic policies and logs.", rich_markup_mode=None)
 app.add_typer(generators, name="generate")

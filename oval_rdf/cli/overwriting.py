@@ -8,8 +8,8 @@ from oval_rdf.cli.output import is_url
 from oval_rdf.model.errors import InputError
 
 # The parameters, of any command, that name what is read.
-_INPUTS = ("policy", "more_policies", "files", "events", "request", "source", "state")
-_INPUTS_BESIDE = ("knowledge", "profiles", "mapping", "queries")
+_INPUTS = ("policy", "more_policies", "files", "events", "request", "source", "state", "first", "second")
+_INPUTS_BESIDE = ("knowledge", "profiles", "mapping", "queries", "first_knowledge", "second_knowledge")
 
 
 def inputs_among(values: Mapping[str, Any]) -> list[str]:

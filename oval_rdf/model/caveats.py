@@ -25,6 +25,7 @@ HidingCode = Literal[
     "several-values",
     "stale-query",
     "stranger",
+    "undecided",
     "unknown-container",
     "unknown-profile",
     "unknown-term",

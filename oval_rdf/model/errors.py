@@ -9,6 +9,10 @@ class InputError(OvalError):
     """A policy, log, request, query or option cannot be read as it stands."""
 
 
+class OtherPolicyError(InputError):
+    """A compiled folder was made of another policy."""
+
+
 class StateError(OvalError):
     """A saved state is damaged, belongs to another policy, or cannot be written."""
 

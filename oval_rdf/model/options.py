@@ -38,6 +38,7 @@ class ReadOptions:
     date_order: DateOrder | None = None  # --date-order
     decimal_mark: DecimalMark | None = None  # --decimal-mark
     encoding: str | None = None  # --encoding
+    requests_grant: bool = False  # for `compare`, where a Request stands for what it asks
     profile: Profile = field(default_factory=Profile)  # the bundled ones, and --profile FILE
 
 

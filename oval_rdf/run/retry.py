@@ -39,7 +39,9 @@ def _room(gauge: Gauge, atom: int, reading: Reading, meter: Meter | None) -> flo
             totals = with_amounts(reading.totals, amounts, -1)
             reading = reading._replace(candidates=reading.candidates - 1, totals=totals)
             if not _stands_in_the_way(gauge, atom, reading):
-                return min(window.outlasts(happened), end)
+                leaves = window.outlasts(happened)
+                # The last days of a long month all look back to the last day of a short one.
+                return min(leaves + max((reading.time - leaves) // DAY + 1, 0) * DAY, end)
     return end
 
 

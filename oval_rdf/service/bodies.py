@@ -76,6 +76,11 @@ class DecideBody(PolicyBody):
     strict_history: bool = False
 
 
+class CompareBody(Background):
+    first: Text
+    second: Text
+
+
 class ValidateBody(Background):
     policy: Text | None = None
     events: Text | None = None
@@ -105,7 +110,7 @@ class MonitorBody(Background):
 def with_documents_as_text(body: Any) -> Any:
     """Of JSON that `parse_json` has read. As text, a nested document keeps all its digits and repeated keys."""
     if isinstance(body, dict):
-        for name in body.keys() & {"policy", "knowledge", "events", "request"}:
+        for name in body.keys() & {"policy", "knowledge", "events", "request", "first", "second"}:
             if all(isinstance(each, dict) for each in as_list(body[name])):
                 body[name] = dumps(body[name])
     return body

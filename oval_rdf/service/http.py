@@ -20,6 +20,7 @@ from oval_rdf.service.bodies import with_documents_as_text
 from oval_rdf.web import MEDIA_TYPES
 
 REPORTS = tuple(MEDIA_TYPES)
+COMPARISONS = ("json", "text", "html")
 GRAPHS = ("turtle", "json-ld", "nt")
 
 

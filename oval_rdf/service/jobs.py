@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+from oval_rdf.api.comparing import both_compiled, comparison
 from oval_rdf.api.offline import audit
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.batch import Batch
@@ -12,9 +13,10 @@ from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.syntax.sources import Source
+from oval_rdf.report.comparison import rendered_comparison
 from oval_rdf.report.formats import rendered, warnings_as_json
 from oval_rdf.report.html import as_html
-from oval_rdf.service.bodies import DecideBody, Defaults, EvaluateBody, PolicyBody, ValidateBody, documents
+from oval_rdf.service.bodies import CompareBody, DecideBody, Defaults, EvaluateBody, PolicyBody, ValidateBody, documents
 from oval_rdf.service.monitors.definitions import Definition
 
 
@@ -41,6 +43,16 @@ def validate(defaults: Defaults, body: ValidateBody, format: str) -> str:
         raise InputError("give a policy, events, or both")
     settings = body.settings(defaults)
     return validated(given, replace(settings, strict=settings.strict or body.strict)).rendered(format)
+
+
+def compare(defaults: Defaults, body: CompareBody, format: str, seconds: float) -> str:
+    policies = both_compiled(documents(body.first, "first"), documents(body.second, "second"), body.settings(defaults))
+    return rendered_comparison(comparison(policies, seconds), format)
+
+
+def preview(defaults: Defaults, amended: Definition, current: Definition, format: str, seconds: float) -> str:
+    policies = [amended.compiled(defaults), current.compiled_as_stored(defaults)]
+    return rendered_comparison(comparison(policies, seconds), format)
 
 
 def compile_policy(defaults: Defaults, body: PolicyBody) -> str:

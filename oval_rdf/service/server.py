@@ -17,10 +17,10 @@ from oval_rdf.model.errors import InputError, StateError
 from oval_rdf.report.html import templates
 from oval_rdf.resources import resource_table, resource_text
 from oval_rdf.service import http, jobs
-from oval_rdf.service.bodies import DecideBody, Defaults, EvaluateBody, PolicyBody, ValidateBody
+from oval_rdf.service.bodies import CompareBody, DecideBody, Defaults, EvaluateBody, PolicyBody, ValidateBody
 from oval_rdf.service.gateways.identity import Identifying
 from oval_rdf.service.guard import Guard, Metrics, Tokens
-from oval_rdf.service.http import GRAPHS, REPORTS, answer, documented, negotiated
+from oval_rdf.service.http import COMPARISONS, GRAPHS, REPORTS, answer, documented, negotiated
 from oval_rdf.service.monitors.store import Monitors
 from oval_rdf.service.routes.authzen import authzen_routes
 from oval_rdf.service.routes.common import Service
@@ -104,6 +104,12 @@ def _stateless_routes(long_work: Workers, decisions: Workers) -> APIRouter:
         """As RDF, the answer is the SHACL report."""
         format = negotiated(request, validations)
         return answer(await long_work.run(jobs.validate, body, format), format)
+
+    @router.post("/compare", responses=documented(COMPARISONS))
+    async def compare(body: CompareBody, request: Request) -> Response:
+        """How the first policy stands to the second. The status is 200 whatever the relation."""
+        format = negotiated(request, COMPARISONS)
+        return answer(await long_work.run(jobs.compare, body, format, long_work.seconds / 2), format)
 
     @router.post("/compile", responses=documented(("json",)))
     async def compile_policy(body: PolicyBody, request: Request) -> Response:

@@ -26,7 +26,7 @@ class Workers:
     def __init__(self, amount: int, timeout: float, defaults: Defaults, niceness: int = 0) -> None:
         """`defaults` go to each job, before its own arguments."""
         self._defaults = defaults
-        self._timeout = timeout
+        self.seconds = timeout
         self._niceness = niceness
         self._all: set[Any] = set()
         self._idle: list[Any] = []
@@ -52,9 +52,9 @@ class Workers:
     async def _on(self, worker: Any, job: Callable[..., _Answer], arguments: tuple[object, ...]) -> _Answer:
         running = worker.submit(job, self._defaults, *arguments)
         try:
-            answer: _Answer = await asyncio.wait_for(asyncio.shield(_quietly(running)), self._timeout)
+            answer: _Answer = await asyncio.wait_for(asyncio.shield(_quietly(running)), self.seconds)
         except TimeoutError:
-            raise HTTPException(503, f"the evaluation took longer than the limit of {self._timeout:g} s") from None
+            raise HTTPException(503, f"the evaluation took longer than the limit of {self.seconds:g} s") from None
         except BrokenProcessPool:
             raise HTTPException(503, "the evaluation's process died, perhaps for lack of memory") from None
         finally:

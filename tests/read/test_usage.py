@@ -307,3 +307,10 @@ def test_what_a_total_misses_draws_a_warning(rows, code):
 def test_a_trial_that_starts_again_each_day_draws_a_warning():
     policy = reading(on("odrl:elapsedTime", "lteq", '"P14D"'), more="; oval:per oval:day")
     assert codes(oval_rdf.evaluate(policy, [event()])) == ["doubtful-reading"]
+
+
+def test_a_retry_never_lies_before_the_request_at_the_end_of_a_month():
+    window = '[ odrl:leftOperand odrl:timeInterval ; odrl:operator odrl:eq ; odrl:rightOperand "P1M"^^xsd:duration ]'
+    monitor = Monitor(turtle(f"ex:p odrl:permission [ odrl:action odrl:read ; odrl:constraint {window} ] ."))
+    monitor.feed(Event(time="2026-02-28T12:00:00Z", action="read"))
+    assert monitor.decide(Event(time="2026-03-30T08:00:00Z", action="read")).retry_at == "2026-03-30T12:00:00Z"

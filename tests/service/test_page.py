@@ -73,6 +73,19 @@ def test_markup_in_a_pasted_policy_is_text_and_a_log_can_be_dropped(page, addres
     assert (page.title(), page.locator("#result img, #result script").count()) == ("oval-rdf", 0)
 
 
+def test_the_second_tab_compares_two_policies(page, address):
+    page.goto(address)
+    page.select_option("#example", "Negotiation: a request for more than is offered")
+    assert page.inner_text(".verdict h1") == "Overlapping"
+    assert "3000 MB, must be at most 2 GB" in page.inner_text("#only_first")
+    page.fill("#first", PROLOGUE + POLICY)
+    page.click("#evaluate")
+    assert MARKUP in page.inner_text("#only_first")
+    assert (page.title(), page.locator("#result img, #result script").count()) == ("oval-rdf", 0)
+    page.click("#tab-evaluate")
+    assert page.locator(".verdict").count() == 0 and page.is_visible("#events") and not page.is_visible("#first")
+
+
 @pytest.mark.parametrize(("files", "cause"), [([[65], [66]], "one file at a time"), ([[65, 0xE9, 65]], "UTF-8")])
 def test_a_log_that_was_not_read_cannot_be_evaluated(page, address, files, cause):
     page.goto(address)

@@ -47,6 +47,19 @@ def test_stateless_routes(service):
     assert 'oval_requests_total{method="POST",route="/evaluate",status="200"}' in service.get("/metrics").text
 
 
+def test_policies_are_compared_and_an_amendment_is_previewed(service):
+    old, new = ((ROOT / "examples" / "negotiation" / name).read_text() for name in ("agreement.ttl", "amended.ttl"))
+    answer = service.post("/compare", json={"first": new, "second": old}).json()
+    assert answer == oval_rdf.compare(Document(new), Document(old)).to_dict() and answer["relation"] == "wider"
+    assert "second line 1" in detail(service.post("/compare", json={"first": new, "second": "@prefix oops"}), 422)
+    assert "previewed" in detail(service.put("/monitors/previewed?preview=true", content=new), 404)
+    service.put("/monitors/previewed", content=old)
+    assert service.put("/monitors/previewed?amend=true&preview=true", content=new).json() == answer
+    added = service.put("/monitors/previewed/agreements/a?preview=true", content=PROLOGUE + QUOTA).json()
+    assert added["only_first"]["action"].endswith("read")
+    assert len(service.get("/monitors/previewed/versions").json()) == 1
+
+
 def test_content_negotiation(service):
     for media_type in ("text/turtle", "application/ld+json"):
         response = service.post("/evaluate", json=BODY, headers={"Accept": f"application/json;q=0.2, {media_type}"})

@@ -80,9 +80,10 @@ class PolicyReader:
     def _policy(self, node: Term) -> Policy:
         lineage = self._lineage(node, ())
         policy, rules, withheld = lineage[0], {}, False
+        granting_nothing = ["Assertion"] if self._options.requests_grant else ["Request", "Assertion"]
         for owner in lineage:
             levels = tuple(dict.fromkeys([*self._lineage(owner.node, ()), *lineage]))
-            grants = self._is_plain or not any(each.is_a("Request", "Assertion") for each in (owner, policy))
+            grants = self._is_plain or not any(each.is_a(*granting_nothing) for each in (owner, policy))
             around = Surroundings(self._zone(levels), cache(partial(self._agreed_at, node)), self._options.own_duties)
             for role in _TOP_ROLES:
                 found = (rule for each in owner.items(ODRL + role) for rule in self._rule(role, each, levels, around))

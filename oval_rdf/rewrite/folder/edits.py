@@ -5,7 +5,7 @@ from pathlib import Path
 
 from oval_rdf.model.canonical import policy_fingerprint
 from oval_rdf.model.caveats import Caveat
-from oval_rdf.model.errors import InputError
+from oval_rdf.model.errors import InputError, OtherPolicyError
 from oval_rdf.model.former import Former
 from oval_rdf.model.policy import PolicySet, Rule
 from oval_rdf.model.wording import listing
@@ -30,7 +30,7 @@ def edited_queries(
     if fingerprint != policy_fingerprint(policies):
         if version != "1" or not (then := former()) or then.policy_fingerprint != fingerprint:
             advice = "compile it again, which carries edits over"
-            raise InputError(f"{directory}: was compiled from another policy, or another version of it; {advice}")
+            raise OtherPolicyError(f"{directory}: was compiled from another policy, or another version of it; {advice}")
         rules = {old: rules[new] for old, new in then.keys.items()}
     elif {entry.rule_key for entry in entries.values()} - {""} != set(rules):
         raise InputError(f"{directory / MANIFEST}: is damaged: it does not list the policy's rules")

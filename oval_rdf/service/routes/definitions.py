@@ -22,7 +22,7 @@ from oval_rdf.report.formats import warnings_as_json
 from oval_rdf.run.amending import starting
 from oval_rdf.service import jobs
 from oval_rdf.service.bodies import MonitorBody, with_documents_as_text
-from oval_rdf.service.http import answer
+from oval_rdf.service.http import COMPARISONS, answer, negotiated
 from oval_rdf.service.monitors.definitions import Change, Definition
 from oval_rdf.service.monitors.hosted import Hosted
 from oval_rdf.service.routes.common import SMALL_BODY, From, Service, monitor_router, raw_body, text_of
@@ -48,6 +48,18 @@ def _with_pods(body: MonitorBody, pods: tuple[str, ...]) -> MonitorBody:
     """A monitor keeps them, so that it means the same however the service is started later."""
     options = body.options.model_copy(update={"pods": list(dict.fromkeys([*body.options.pods, *pods]))})
     return body.model_copy(update={"options": options})
+
+
+def _amended_body(monitor: Hosted, body: MonitorBody, text: str, pods: tuple[str, ...]) -> MonitorBody:
+    """A bare policy leaves the knowledge and the options as they are."""
+    return (
+        _with_pods(monitor.definition.body.model_copy(update={"policy": text}), pods) if body.policy == text else body
+    )
+
+
+async def _previewed(service: Service, request: Request, monitor: Hosted, change: Change) -> Response:
+    format, current, workers = negotiated(request, COMPARISONS), monitor.definition, service.workers
+    return answer(await workers.run(jobs.preview, current.after(change), current, format, workers.seconds / 2), format)
 
 
 def _etag(definition: Definition) -> str:
@@ -80,13 +92,23 @@ def definition_routes(service: Service) -> APIRouter:
         return await asyncio.to_thread(monitors.names)
 
     @router.put("/{name}", status_code=201, responses=_EXISTS, openapi_extra=_POLICY_BODY)
-    async def put_monitor(name: str, request: Request, amend: bool = False, since: From = None) -> Response:
-        """Start a monitor. Putting the same again changes nothing; with `amend`, it goes on under another."""
+    async def put_monitor(
+        name: str, request: Request, amend: bool = False, preview: bool = False, since: From = None
+    ) -> Response:
+        """Start a monitor. Putting the same again changes nothing; with `amend`, it goes on under another.
+
+        With `preview` nothing changes, and the answer compares the amended monitor with the present one.
+        """
         stated, exists = moment(since, "from"), monitors.exists(unquote(name))
         if since and not amend:
             raise HTTPException(422, "from applies only with amend=true")
         text = await text_of(request, "policy")
         body = _with_pods(await asyncio.to_thread(_body_in, text), monitors.defaults.pods)
+        if preview:
+            monitor = await service.hosted(name)
+            return await _previewed(
+                service, request, monitor, Change(_amended_body(monitor, body, text, monitors.defaults.pods))
+            )
         if not exists:
             _check_conditions(request, None)
         await service.workers.run(jobs.try_compiling, Definition(body))
@@ -102,9 +124,7 @@ def definition_routes(service: Service) -> APIRouter:
         async with monitor.amending:
             _check_conditions(request, monitor)
             if amend:
-                # A bare policy leaves the knowledge and the options as they are.
-                bare = _with_pods(monitor.definition.body.model_copy(update={"policy": text}), monitors.defaults.pods)
-                whole = bare if body.policy == text else body
+                whole = _amended_body(monitor, body, text, monitors.defaults.pods)
                 return _told(unquote(name), monitor, await service.amended(monitor, Change(whole), starting(stated)))
             if monitor.definition.body != body:
                 cause = "has another policy or other options; give ?amend=true to go on under these"
@@ -157,10 +177,14 @@ def version_routes(service: Service) -> APIRouter:
         return sorted((await service.hosted(name)).definition.agreements)
 
     @router.put("/{name}/agreements/{id}", openapi_extra=raw_body("The agreement.", *_RDF))
-    async def put_agreement(name: str, id: str, request: Request, since: From = None) -> Response:
+    async def put_agreement(
+        name: str, id: str, request: Request, preview: bool = False, since: From = None
+    ) -> Response:
         """Put one more document in force, or replace it, as an amendment."""
         monitor, stated = await service.hosted(name), moment(since, "from")
         change = Change(agreements={unquote(id): await text_of(request, "agreement")})
+        if preview:
+            return await _previewed(service, request, monitor, change)
         if len(await request.body()) > SMALL_BODY:
             await service.workers.run(jobs.try_compiling, Definition(monitor.definition.body).after(change))
         async with monitor.amending:

@@ -1,5 +1,10 @@
 const element = (id) => document.getElementById(id);
-const PARTS = ["policy", "events", "knowledge"];
+const TABS = {
+  evaluate: { parts: ["policy", "events", "knowledge"], route: "evaluate?sparql=true", button: "Evaluate" },
+  compare: { parts: ["first", "second", "knowledge"], route: "compare", button: "Compare" },
+};
+const PARTS = new Set(Object.values(TABS).flatMap((each) => each.parts));
+let tab = TABS.evaluate;
 let shownBody = null;
 let latestRun = 0;
 
@@ -9,13 +14,13 @@ function body() {
     permit_duties: element("permit-duties").checked,
     fail_closed: element("fail-closed").checked,
   };
-  return JSON.stringify({ ...Object.fromEntries(PARTS.map((part) => [part, element(part).value])), options });
+  return JSON.stringify({ ...Object.fromEntries(tab.parts.map((part) => [part, element(part).value])), options });
 }
 
 async function post(content, accept) {
   const headers = { "Content-Type": "application/json", Accept: accept };
   if (element("token").value) headers.Authorization = `Bearer ${element("token").value}`;
-  const response = await fetch("evaluate?sparql=true", { method: "POST", headers, body: content });
+  const response = await fetch(tab.route, { method: "POST", headers, body: content });
   if (response.status === 401) element("token").hidden = false;
   if (!response.ok) throw new Error((await response.json()).detail);
   return response;
@@ -34,6 +39,16 @@ function clearResult() {
   showProblem("");
 }
 
+function showTab(chosen) {
+  tab = chosen;
+  for (const [name, each] of Object.entries(TABS)) {
+    element(`tab-${name}`).setAttribute("aria-selected", each === tab);
+    element(`panel-${name}`).hidden = element(`panel-${name}`).disabled = each !== tab;
+  }
+  element("evaluate").textContent = tab.button;
+  clearResult();
+}
+
 async function evaluate() {
   clearResult();
   const [run, content] = [latestRun, body()];
@@ -43,7 +58,7 @@ async function evaluate() {
     if (run !== latestRun) return;
     element("result").append(new DOMParser().parseFromString(report, "text/html").querySelector("main"));
     shownBody = content;
-    element("download").hidden = false;
+    element("download").hidden = tab !== TABS.evaluate;
   } catch (error) {
     if (run === latestRun) showProblem(error.message);
   } finally {
@@ -99,6 +114,7 @@ for (const part of PARTS) {
   });
   document.querySelector(`[data-for=${part}]`).addEventListener("change", (event) => load(part, event.target.files));
 }
+for (const [name, each] of Object.entries(TABS)) element(`tab-${name}`).addEventListener("click", () => showTab(each));
 element("form").addEventListener("input", clearResult);
 element("form").addEventListener("submit", (event) => {
   event.preventDefault();
@@ -111,7 +127,8 @@ for (const title of Object.keys(examples)) element("example").add(new Option(tit
 element("example").addEventListener("change", (event) => {
   const example = examples[event.target.value];
   if (!example) return;
-  for (const part of PARTS) {
+  showTab(example.first ? TABS.compare : TABS.evaluate);
+  for (const part of tab.parts) {
     element(part).value = example[part] ?? "";
     element(part).setCustomValidity("");
   }
