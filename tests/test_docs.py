@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import oval_rdf
+from tests import tutorials
 from tests.samples import ROOT
 
 RECIPES = (ROOT / "docs" / "recipes.md").read_text().split("\n## ")[1:]
@@ -48,6 +49,11 @@ def test_a_pages_commands_print_what_their_comments_show(shell, page):
     expected = re.findall("^# (.*)", script, re.MULTILINE)
     assert [line for line in printed if not line.startswith("compiled/")] == expected
     assert len(set(expected)) > 1
+
+
+@pytest.mark.parametrize("page", ["compare", "operations"])
+def test_a_tutorial_prints_what_it_shows(page, tmp_path):
+    assert len(tutorials.follow(f"docs/{page}.md", tmp_path)) == 3
 
 
 @pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe.partition("\n")[0])
