@@ -6,7 +6,7 @@ from functools import lru_cache
 from urllib.parse import unquote
 
 from oval_rdf.model.clock import WEEKDAYS, clock_of
-from oval_rdf.model.event import Record
+from oval_rdf.model.event import TRANSFER, Record
 from oval_rdf.model.policy import Component, Condition, Constraint, Rule
 from oval_rdf.model.spans import Span
 from oval_rdf.model.terms import COUNT, DATE_TIME, LOCAL, MINTED, local_name
@@ -200,4 +200,6 @@ def deed_words(record: Record) -> str:
 
 def event_words(record: Record) -> str:
     name = record.place or ("an event" if record.id.startswith(MINTED) else f"event {short(record.id)}")
+    if record.id.startswith(TRANSFER):
+        name = f"transfer {unquote(record.id.removeprefix(TRANSFER))}"
     return f"{name} ({deed_words(record)} at {format_instant(record.time)})"
