@@ -1,5 +1,7 @@
 """What was set aside is handed in again. By then it is usually late, and is taken all the same."""
 
+from math import inf
+
 from oval_rdf.ledger.late import order_matters, with_late_event
 from oval_rdf.match.matcher import match_each
 from oval_rdf.match.near_misses import near_misses
@@ -18,15 +20,22 @@ _OUT_OF_ORDER = Caveat(
     "an event was handed in after later ones had been judged, under a rule for which their order matters. It is "
     "counted last and excuses nothing; an audit of the whole log may differ",
 )
+_UNDER_LATER_VERSION = Caveat(
+    "out-of-order",
+    "an event came so late that the version of its time was no longer held, and a later one has judged it; an audit "
+    "of the whole log may differ",
+)
 
 
-def hand_in(stream: Stream, batch: Batch, *, under_any_version: bool = False) -> None:
+def hand_in(stream: Stream, batch: Batch, *, under_any_version: bool = False, keep_from: float = inf) -> None:
     """Whole or, raising, not at all. `under_any_version`: where its own is no longer held, the oldest judges it."""
     records = stream.without_repeats(batch.records)
     late = [each for each in records if stream.is_late(each.time)]
     in_time = [each for each in records if not stream.is_late(each.time)]
     era = stream.eras[0]
-    if not under_any_version and late and (oldest := min(late, key=counting_order)).time < (era.since or oldest.time):
+    too_old = [each for each in late if era.since is not None and each.time < era.since]
+    if too_old and not under_any_version:
+        oldest = min(too_old, key=counting_order)
         raise LateEventError(
             f"{event_words(oldest)} is older than version {era.version}, which starts at "
             f"{format_instant(era.since or 0)}, and the state no longer holds the one before; dismiss it"
@@ -35,8 +44,9 @@ def hand_in(stream: Stream, batch: Batch, *, under_any_version: bool = False) ->
     try:
         if late:
             _take_late(stream, late, batch)
+        stream.note([_UNDER_LATER_VERSION] if too_old else [])
         stream.last_batch = ""
-        feed_batch(stream, Batch(in_time, caveats=batch.caveats, file=batch.file))
+        feed_batch(stream, Batch(in_time, caveats=batch.caveats, file=batch.file), keep_from=keep_from)
         stream.last_batch = before.last_batch
     except OvalError:
         stream.go_back_to(before)
