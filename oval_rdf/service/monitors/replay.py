@@ -18,6 +18,7 @@ from oval_rdf.run.feeding import feed_batch
 from oval_rdf.service.bodies import Defaults
 from oval_rdf.service.monitors.definitions import DefinitionFiles
 from oval_rdf.service.monitors.logs import entries_in, time_of
+from oval_rdf.state.rejects import RejectFile
 
 _AT_ONCE = 20_000
 _Entry = tuple[int, bytes]
@@ -36,6 +37,8 @@ def audited(folder: Path, defaults: Defaults, at: int | None) -> ExplainedVerdic
             del entries[:count]
             tracker.amend(definition.compiled(defaults, tracker.compiled), lambda _, since=change.since: since)  # type: ignore[misc]
         _feed(tracker, entries)
+        with tracker.writing() as stream:
+            stream.course = stream.course._replace(set_aside=frozenset(RejectFile(folder / "rejects.jsonl").entries()))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise StateError(f"{folder}: is not the folder of a monitor, or is damaged: {error}") from None
     return tracker.compiled.passed_on(tracker.verdict(at))
