@@ -9,6 +9,7 @@ from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import digest
 from oval_rdf.read.events.excerpting import excerpts_by_document
 from oval_rdf.read.events.excerpts import ExcerptReader
+from oval_rdf.read.syntax.callbacks import without_secrets
 from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.read.syntax.sources import Source
 from oval_rdf.run.feeding import feed_batch
@@ -69,7 +70,7 @@ def retry(stream: Stream, entry: Entry, text: str | None, options: ReadOptions, 
     if not batch.records:
         raise InputError(f"{entry['place']}: holds no event; dismiss it instead")
     hand_in(stream, batch)
-    file.settle([entry["id"]], "taken", **({} if text is None else {"corrected": text}))
+    file.settle([entry["id"]], "taken", **({} if text is None else {"corrected": without_secrets(text)}))
     stream.course = stream.course._replace(set_aside=stream.course.set_aside - {entry["id"]})
 
 

@@ -30,7 +30,7 @@ from oval_rdf.model.wording import listing, plural, printable
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.events.requests import request_in
 from oval_rdf.read.policy import reading
-from oval_rdf.read.policy.documents import possible_policy
+from oval_rdf.read.policy.documents import is_also_log, possible_policy
 from oval_rdf.read.policy.reading import is_policy
 from oval_rdf.read.policy.vocabulary import standard_vocabulary
 from oval_rdf.read.syntax.graph import Graph
@@ -109,6 +109,8 @@ def validated(given: object, settings: Checked) -> Validation:
         if graph is not None and is_policy(graph, options):
             policies.append(graph)
             validation.files.append({"name": part.name, "kind": "policy"})
+            if isinstance(part, Source) and is_also_log(part):
+                others.append((part, None))
         else:
             others.append((part, graph))
     program = _check_policies(policies, settings, validation) if policies else None

@@ -9,6 +9,7 @@ from typing import Any
 from oval_rdf.model.errors import InputError, LateEventError, StateError
 from oval_rdf.model.times import format_instant, now
 from oval_rdf.read.events.excerpts import Excerpt
+from oval_rdf.read.syntax.callbacks import without_secrets
 from oval_rdf.run.sieve import Reject
 from oval_rdf.write.files import refuse_url, sync_directory
 
@@ -81,7 +82,7 @@ def _entry(reject: Reject) -> Entry:
         "kind": kind,
         "place": excerpt.place,
         "cause": str(reject.error),
-        "text": excerpt.text,
+        "text": without_secrets(excerpt.text),
     }
     entry |= {name: getattr(excerpt, name) for name in _OPTIONAL if getattr(excerpt, name)}
     entry |= {"syntax": excerpt.syntax, "file": excerpt.name, "line": excerpt.line, "label": excerpt.label}

@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote
 
+from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.event import TRANSFER
 from oval_rdf.model.policy import Scope
 from oval_rdf.model.terms import COUNT, DATE_TIME, ODRL, POLICY
 from oval_rdf.model.vocabulary import Vocabulary
-from oval_rdf.read.syntax.callbacks import STARTED, Callback
+from oval_rdf.read.events.names import NOTHING, event_iri
+from oval_rdf.read.policy.dialects.edc_model import agreement_in
+from oval_rdf.read.syntax.callbacks import FINALIZED, RETIRED, Callback
 from oval_rdf.read.syntax.json_text import as_list, scalar
 from oval_rdf.read.syntax.jsonld import last_word
 
@@ -20,16 +23,37 @@ ENTITIES: dict[str, tuple[Scope, str]] = {
 }
 
 
-def transfer_in(callback: Callback) -> Json | None:
-    """None unless it tells of a use. Its party is that of the agreement. Raises ValueError."""
-    if callback.kind != STARTED:
-        return None
-    payload = callback.payload
-    if lacking := [key for key in ("transferProcessId", "contractId") if not payload.get(key)]:
-        raise ValueError(f"a {STARTED} needs its {lacking[0]}")
-    name = TRANSFER + quote(scalar(payload["transferProcessId"]), safe="")
-    stated = {"id": name, "time": callback.time or None, "action": ODRL + "use", "asset": payload.get("assetId")}
-    return stated | {"features": {POLICY: payload["contractId"]}}
+def transfer_in(started: Callback) -> Json:
+    """Its party is that of the agreement. Raises ValueError."""
+    return {
+        "id": TRANSFER + quote(started.id_under("transferProcessId"), safe=""),
+        "time": started.time,
+        "action": ODRL + "use",
+        "asset": started.stated("assetId"),
+        "features": {POLICY: _agreement_id(started.id_under("contractId"), "contractId")},
+    }
+
+
+def _agreement_id(given: Any, key: str) -> str:
+    """Without one, an event would be judged by all policies."""
+    if given is None or (name := scalar(given, key)).strip().lower() in NOTHING:
+        raise ValueError(f"the {key} names no agreement")
+    return name
+
+
+def passing_over(callback: Callback, vocabulary: Vocabulary) -> Caveat:
+    """For one in a log that tells of no use. What it says of an agreement must be in the policy. Raises ValueError."""
+    advice = "give the callbacks as the policy too"
+    if callback.kind == FINALIZED:
+        name = agreement_in(callback)["@id"]
+        if event_iri(name) not in vocabulary.related.get(POLICY, ()):
+            return Caveat("passed-over", f"the agreement {name} is only in the log, and so not in force; {advice}")
+    elif callback.kind == RETIRED:
+        name = callback.id_under("contractAgreementId")
+        limits = (each for each in vocabulary.constraints.get(DATE_TIME, ()) if each.operator == "lt")
+        if callback.instant() not in {operand.data for each in limits for operand in each.operands}:
+            return Caveat("passed-over", f"the agreement {name} is retired only in the log, and so goes on; {advice}")
+    return Caveat("not-a-use", "callbacks that tell of no started transfer are no uses")
 
 
 def transfer_request_in(document: Any) -> Json | None:
@@ -38,9 +62,11 @@ def transfer_request_in(document: Any) -> Json | None:
     kinds = as_list(stated.get("@type") or stated.get("type"))
     if not any(isinstance(each, str) and last_word(each) == "TransferRequestMessage" for each in kinds):
         return None
-    if not stated.get("agreementId"):
-        raise ValueError("the TransferRequestMessage has no agreementId")
-    return {"action": ODRL + "use", "features": {POLICY: stated["agreementId"]}}
+    agreement = stated.get("agreementId")
+    if isinstance(agreement, dict):  # JSON-LD may write it as a node or a value
+        agreement = agreement.get("@id") or agreement.get("@value")
+    name = _agreement_id(agreement, "agreementId of the TransferRequestMessage")
+    return {"action": ODRL + "use", "features": {POLICY: name}}
 
 
 def is_evaluation(document: Json) -> bool:

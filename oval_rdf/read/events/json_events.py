@@ -17,7 +17,7 @@ from oval_rdf.model.terms import LOCAL, OVAL, POLICY
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary, fold, is_feature
 from oval_rdf.read.events.assembling import IncompleteEventError
-from oval_rdf.read.events.envelopes import evaluation_in, is_evaluation, transfer_in
+from oval_rdf.read.events.envelopes import evaluation_in, is_evaluation, passing_over, transfer_in
 from oval_rdf.read.events.names import NOTHING, anonymous_record, event_iri, named, named_or_none
 from oval_rdf.read.events.objects import ObjectReader
 from oval_rdf.read.events.rdf_logs import rdf_batch
@@ -31,7 +31,7 @@ from oval_rdf.read.events.roles import (
     zone_in_header,
     zone_position,
 )
-from oval_rdf.read.syntax.callbacks import callback_in
+from oval_rdf.read.syntax.callbacks import STARTED, callback_in
 from oval_rdf.read.syntax.json_text import as_list, dumps, parse_json, scalar
 from oval_rdf.read.syntax.jsonld import read_json
 from oval_rdf.read.syntax.spellings import time_in_zone
@@ -90,11 +90,10 @@ class PlainEvents:
             if "subject" in event and is_evaluation(event):
                 event = evaluation_in(event, self._vocabulary)
             elif "type" in event and (callback := callback_in(event)):
-                if not (transfer := transfer_in(callback)):
-                    cause = "callbacks that tell of no started transfer are passed over"
-                    self._values.caveats[Caveat("not-a-use", cause)] = None
+                if callback.kind != STARTED:
+                    self._values.caveats[passing_over(callback, self._vocabulary)] = None
                     return None
-                event = transfer
+                event = transfer_in(callback)
             keys = self._keys(tuple([key for key, value in event.items() if value is not None]))
             time, verb, who, what = [_words(event, name, given) for name, given in keys.properties.items()]
             zone = _words(event, "zone", [keys.zone_key]) if keys.zone_key else ""

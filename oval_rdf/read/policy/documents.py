@@ -7,10 +7,10 @@ from typing import Any
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import LOCAL, ODRL
-from oval_rdf.read.policy.dialects.edc_model import agreements_in
+from oval_rdf.read.policy.callback_files import agreements_in, callbacks_of, kinds_of_callbacks
 from oval_rdf.read.policy.view import COMPONENTS, ENVELOPE_LINKS, LOGICAL_OPERATORS, RULE_PROPERTIES, STRUCTURE
+from oval_rdf.read.syntax.callbacks import FINALIZED, STARTED
 from oval_rdf.read.syntax.graph import Graph
-from oval_rdf.read.syntax.json_text import parse_json
 from oval_rdf.read.syntax.jsonld import last_word, read_json
 from oval_rdf.read.syntax.rdf import read_graph
 from oval_rdf.read.syntax.sources import Source
@@ -25,32 +25,23 @@ def read_document(source: Source, options: ReadOptions) -> Graph:
     if source.syntax() == "rdfxml" and ODRL.encode() in (data := source.read()) and _XML_ENCODING.search(data):
         advice = "give the policy as JSON-LD, Turtle or RDF/XML"
         raise InputError(f"{source.name}: is in ODRL's XML encoding, which is not RDF/XML and is not read; {advice}")
-    if (agreements := _agreements_in_callbacks(source)) is not None:
-        return read_json(agreements, source.name, options, source.base or LOCAL, partial(_mend, {}))
+    if callbacks := callbacks_of(source):
+        return read_json(agreements_in(callbacks), source.name, options, source.base or LOCAL, partial(_mend, {}))
     return read_graph(source, options, mend=partial(_mend, {}))
-
-
-def _agreements_in_callbacks(source: Source) -> list[dict[str, Any]] | None:
-    """A negotiation that is told of twice gives its agreement once."""
-    if (syntax := source.syntax()) not in ("jsonld", "jsonl") or b'"contractAgreement"' not in (data := source.read()):
-        return None
-    lines = (
-        [(at, line) for at, line in enumerate(data.splitlines(), 1) if line.strip()]
-        if syntax == "jsonl"
-        else [(1, data)]
-    )
-    documents = [parse_json(line, source.name, at) for at, line in lines]
-    try:
-        agreements = agreements_in(documents if syntax == "jsonl" else documents[0])
-    except ValueError as error:
-        raise InputError(f"{source.name}: {error}") from None
-    return agreements and list({each["@id"]: each for each in agreements}.values())
 
 
 def possible_policy(source: Source, options: ReadOptions) -> Graph | None:
     """For commands that take policies and logs alike. None if its syntax or its size shows it to be a log."""
-    is_log = source.syntax() in ("table", "workbook", "jsonl") or source.size > _LARGEST_POLICY
-    return None if is_log else read_document(source, options)
+    if source.syntax() in ("table", "workbook") or source.size > _LARGEST_POLICY:
+        return None
+    if kinds := kinds_of_callbacks(source):
+        return read_document(source, options) if FINALIZED in kinds else None
+    return None if source.syntax() == "jsonl" else read_document(source, options)
+
+
+def is_also_log(source: Source) -> bool:
+    """Of a policy: one file of callbacks may hold agreements and transfers."""
+    return STARTED in kinds_of_callbacks(source)
 
 
 def _mend(defined: dict[str, dict[str, Any]], node: dict[str, Any], under: str, graph: Graph) -> None:

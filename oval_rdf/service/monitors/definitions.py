@@ -107,10 +107,6 @@ class DefinitionFiles:
             agreements |= change.agreements
         return Definition(body).after(Change(agreements=agreements))
 
-    def last_text_of(self, agreement: str) -> str | None:
-        texts = [each.agreements[agreement] for each in self.changes() if each.agreements.get(agreement)]
-        return texts[-1] if texts else None
-
     def pending(self) -> Change | None:
         return _change_in(self._pending) if self._pending.exists() else None
 

@@ -17,6 +17,7 @@ from oval_rdf.model.errors import StateError
 from oval_rdf.model.result import Amendment
 from oval_rdf.model.terms import digest
 from oval_rdf.model.times import format_instant
+from oval_rdf.read.syntax.callbacks import without_secrets
 from oval_rdf.read.syntax.json_text import dumps, parse_json
 from oval_rdf.report.formats import warnings_as_json
 from oval_rdf.run.amending import starting
@@ -32,13 +33,21 @@ _POLICY_BODY = raw_body("The policy; or, as JSON, an object with policy, knowled
 _EXISTS: dict[int | str, Any] = {200: {"description": "It exists already: it is the same, or has been amended."}}
 
 
+def _kept(document: str) -> str:
+    """A connector's callbacks may be put as a policy, but their offers and access tokens are not to be stored."""
+    return without_secrets(document) if '"contractNegotiationId"' in document else document
+
+
 def _body_in(text: str) -> MonitorBody:
     """The text is the policy, or JSON that holds it. A connector's document has a key "policy" too, but is JSON-LD."""
     try:
         body = parse_json(text.encode(), "the body") if re.match(r'\s*\{\s*["}]', text) else None
         is_plain = body is not None and not any(key.startswith("@") for key in body)
         if is_plain and ("policy" in body or body.keys() <= MonitorBody.model_fields.keys()):  # type: ignore[operator, union-attr]
-            return MonitorBody.model_validate_json(dumps(with_documents_as_text(body)))
+            body = with_documents_as_text(body)
+            if isinstance(body.get("policy"), str):
+                body["policy"] = _kept(body["policy"])
+            return MonitorBody.model_validate_json(dumps(body))
         return MonitorBody(policy=text)
     except ValidationError as error:
         raise RequestValidationError(error.errors()) from None
@@ -102,7 +111,7 @@ def definition_routes(service: Service) -> APIRouter:
         stated, exists = moment(since, "from"), monitors.exists(unquote(name))
         if since and not amend:
             raise HTTPException(422, "from applies only with amend=true")
-        text = await text_of(request, "policy")
+        text = _kept(await text_of(request, "policy"))
         body = _with_pods(await asyncio.to_thread(_body_in, text), monitors.defaults.pods)
         if preview:
             monitor = await service.hosted(name)
@@ -182,7 +191,7 @@ def version_routes(service: Service) -> APIRouter:
     ) -> Response:
         """Put one more document in force, or replace it, as an amendment."""
         monitor, stated = await service.hosted(name), moment(since, "from")
-        change = Change(agreements={unquote(id): await text_of(request, "agreement")})
+        change = Change(agreements={unquote(id): _kept(await text_of(request, "agreement"))})
         if preview:
             return await _previewed(service, request, monitor, change)
         if len(await request.body()) > SMALL_BODY:
