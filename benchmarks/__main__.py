@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.measuring import Inputs
 
 PARTS = ("audit", "logs", "scale", "usage", "decisions", "latency", "stream", "queries", "cluster", "service")
-PARTS += ("pod", "comparison", "plots")
+PARTS += ("pod", "amendments", "comparison", "plots")
 
 
 def main() -> None:
