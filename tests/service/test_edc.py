@@ -20,6 +20,7 @@ from tests.callbacks import (
     rule,
     started,
 )
+from tests.samples import ROOT
 from tests.servers import service
 from tests.tutorials import follow
 
@@ -177,6 +178,14 @@ def test_retiring_takes_effect_at_its_own_time(watch, run):
 def test_a_retirement_that_cannot_be_heeded_draws_a_warning(watch, callbacks):
     watch.tell(finalized("a"), finalized("b"), *callbacks)
     assert "out-of-order" in watch.codes()
+
+
+def test_an_agreement_that_was_put_by_hand_can_be_retired(watch):
+    agreement = ROOT / "tests/inputs/connectors/authzen-request/agreement.json"
+    watch.client.put(f"{watch.path}/agreements/agr-1", content=agreement.read_bytes())
+    watch.tell(retired("agr-1", 20), *(started(f"t{at}", "agr-1", at, assetId="asset-1") for at in (10, 30)))
+    (violation,) = watch.report()["violations"]
+    assert violation["message"].startswith("transfer t30 (consumer-a, use, asset-1")
 
 
 def test_an_agreement_that_was_ended_by_hand_stays_so(watch):

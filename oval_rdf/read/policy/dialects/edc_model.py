@@ -52,9 +52,10 @@ def agreement_in(finalized: Callback) -> Json:
 
 
 def consumer_of(agreement: Json) -> str:
-    """Of what `agreement_in` gives."""
+    """Of that JSON-LD. Raises LookupError or TypeError for another form."""
     policy = agreement["policy"]
-    return str(policy["odrl:assignee"][0]["@id"] if "odrl:assignee" in policy else agreement["consumerId"])
+    consumer = as_list(policy["odrl:assignee"] if "odrl:assignee" in policy else agreement["consumerId"])[0]
+    return str(consumer["@id"] if isinstance(consumer, dict) else consumer)
 
 
 def _object(given: Any, what: str) -> Json:
