@@ -20,6 +20,7 @@ from oval_rdf.read.events.objects import ObjectReader
 from oval_rdf.read.events.requests import NO_TIME, Request, request_in
 from oval_rdf.read.policy.knowledge import stated_time
 from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.read.syntax.sources import Source
 from oval_rdf.report.decisions import ExplainedDecision
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.report.warnings import future_caveats
@@ -172,7 +173,7 @@ class Tracker:
             record = reader.record(given, "the request", NO_TIME)
             name = None if record.anonymous else record.id or None
             return Request([record], name, caveats=in_file("the request", reader.caveats))
-        parts = opened(given, "request", options)
+        parts = [given] if isinstance(given, Source) else opened(given, "request", options)
         if len(parts) != 1:
             raise InputError(f"{given}: a request must be one document")
         return request_in(parts[0], vocabulary, options)

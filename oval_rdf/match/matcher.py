@@ -48,6 +48,18 @@ def match_each(program: Program, records: list[Record], *, edits: bool = True) -
     return match(program, records, edits=edits).one_by_one()
 
 
+def rules_in_reach(program: Program, record: Record) -> list[int]:
+    """The rules that its action, party and asset may fit."""
+    memory, index = program.memory(), program.index
+    terms = tuple([memory.cell_number(scope, term) if term else UNREAD for scope, term in record.terms])
+    if terms not in memory.candidates:
+        memory.candidates[terms] = index.candidates(
+            {scope: index.names_of(scope, term) for scope, term in record.terms}
+        )
+        memory.grow(len(memory.candidates[terms]) // 10)
+    return memory.candidates[terms]
+
+
 class _Matcher:
     def __init__(self, program: Program) -> None:
         self._program = program
@@ -64,11 +76,10 @@ class _Matcher:
         if (known := memory.events.get(cells)) is not None:
             return known
         index, present = self._program.index, {each.name for each in record.features}
-        if terms not in memory.candidates:
-            memory.candidates[terms] = index.candidates({scope: index.names_of(scope, t) for scope, t in record.terms})
-            memory.grow(len(memory.candidates[terms]) // 10)
         matches: list[Match] = []
-        for number in (each for each in memory.candidates[terms] if present.issuperset(index.needed[each])):
+        for number in (
+            each for each in rules_in_reach(self._program, record) if present.issuperset(index.needed[each])
+        ):
             rule = memory.of_rule(number)
             its_class = rule.class_of(cells)
             if its_class not in rule.answers:

@@ -2,8 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Set
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import chain
+from typing import Any, TypeVar
 
 from oval_rdf.match.completing import completed
 from oval_rdf.match.program import Program
@@ -27,6 +28,7 @@ SEVERAL_VALUES = "has several values of {}, and passes if just one is permitted"
 
 # A warning without its subject, and the events that it is about. Sets of events are ints, as in Matches.
 _Finding = tuple[Code, str, int]
+_Found = TypeVar("_Found")
 
 
 def near_misses(
@@ -58,15 +60,25 @@ def _lazily(events: int) -> Iterator[int]:
     yield from positions_of(events)
 
 
+def _remembered(method: Callable[..., _Found]) -> Callable[..., _Found]:
+    """For the life of one search. To set up `functools.cache` would take longer than a request's whole search."""
+
+    def remembering(search: "_Search", *arguments: object) -> _Found:
+        if (key := (method, *arguments)) not in search.known:
+            search.known[key] = method(search, *arguments)
+        found: _Found = search.known[key]
+        return found
+
+    return remembering
+
+
 class _Search:
     def __init__(self, program: Program, events: Columns) -> None:
         self._program = program
         self._watch = program.watch
         self._events = events
         self._everything = (1 << len(events)) - 1
-        self._fitting = cache(self._fitting_any)
-        self._near_values = cache(self._near_values_of)
-        self._mixed = cache(self._mixed_values_of)
+        self.known: dict[tuple[object, ...], Any] = {}
 
     def findings(self) -> list[_Finding]:
         found: dict[tuple[Code, str], int] = defaultdict(int)
@@ -158,7 +170,8 @@ class _Search:
             return True
         return any(self._having(x) != self._everything or self._near_values(x) or self._mixed(x) for x in lefts)
 
-    def _fitting_any(self, scope: Scope, names: Set[str | None]) -> int:
+    @_remembered
+    def _fitting(self, scope: Scope, names: Set[str | None]) -> int:
         by_name = self._by_name[scope]
         shorter, longer = sorted((by_name, names), key=len)
         return self._bits(positions for name in shorter if name in longer for positions in by_name[name])
@@ -211,7 +224,8 @@ class _Search:
         described = self._program.setting.described(constraint)
         return self._fitting(constraint.scope, described) if described and constraint.scope else 0
 
-    def _near_values_of(self, left: str) -> dict[str, list[tuple[str, list[int]]]]:
+    @_remembered
+    def _near_values(self, left: str) -> dict[str, list[tuple[str, list[int]]]]:
         found: dict[str, list[tuple[str, list[int]]]] = {}
         for feature, positions in self._events.by_aspect.get(left, ()):
             if feature.value.kind in ("iri", "text"):
@@ -219,7 +233,8 @@ class _Search:
                     found.setdefault(meant, []).append((feature.value.data, positions))
         return found
 
-    def _mixed_values_of(self, left: str) -> int:
+    @_remembered
+    def _mixed(self, left: str) -> int:
         """The events that have several values, not all of which some permission names."""
         column = self._events.by_aspect.get(left, ())
         if sum([len(positions) for _, positions in column]) == self._having(left).bit_count():

@@ -53,7 +53,7 @@ class Vocabulary:
     keep_all: bool = True  # also features that no rule reads: for `convert` and for edited queries
     agreement_keys: frozenset[str] = frozenset()  # the folded names that stand for oval:policy
     spelling: Spelling = Spelling()  # noqa: RUF009
-    readers: dict[object, Any] = field(default_factory=dict, init=False)  # of each feature's values, once made
+    readers: dict[object, Any] = field(default_factory=dict, init=False)  # of values and of names, once made
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"readers": {}}

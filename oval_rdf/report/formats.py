@@ -47,7 +47,7 @@ def as_graph(answer: Answer) -> Graph:
 def as_json(answer: Answer) -> dict[str, Any]:
     found: dict[str, Any]
     if isinstance(answer, ExplainedDecision):
-        found = {"decision": headline(answer), "reasons": list(map(asdict, answer.reasons))}
+        found = {"decision": headline(answer), "reasons": [dict(vars(each)) for each in answer.reasons]}
         found["obligations"] = list(map(asdict, answer.obligations))
         found |= {"retry_at": answer.retry_at} if answer.retry_at else {}
     else:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Set
 
 from oval_rdf.ledger.judgement import supplied_by
 from oval_rdf.ledger.tallies import Subject, Tallies, events_in
+from oval_rdf.match.matcher import rules_in_reach
 from oval_rdf.match.near_misses import near_misses_of_request
 from oval_rdf.match.program import Program
 from oval_rdf.model.batch import columns_of
@@ -44,9 +45,10 @@ def value_caveats(program: Program, supplied: Set[Supplied], asked: Iterable[Rul
 
 def request_caveats(program: Program, records: list[Record]) -> list[Caveat]:
     """Of missing values, only those count that a rule for this action, party and asset reads."""
-    rules, index, events = program.rules, program.index, columns_of(records)
-    names = ({scope: index.names_of(scope, term) for scope, term in record.terms} for record in records)
-    asked = [rules[number] for number in sorted({number for each in names for number in index.candidates(each)})]
+    rules, events = program.rules, columns_of(records)
+    asked = [
+        rules[number] for number in sorted({number for each in records for number in rules_in_reach(program, each)})
+    ]
     return value_caveats(program, supplied_by(rules, events), asked) + near_misses_of_request(program, events)
 
 

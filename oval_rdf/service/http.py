@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import Callable, Coroutine, Mapping
+from functools import lru_cache
 from http import HTTPStatus
 from typing import Any
 
@@ -26,8 +27,13 @@ GRAPHS = ("turtle", "json-ld", "nt")
 
 def negotiated(request: Request, offered: tuple[str, ...] = REPORTS) -> str:
     """The format that the Accept header prefers. Of equals, the one named most exactly wins, then the first offered."""
+    return _preferred(request.headers.get("accept") or "*/*", offered)
+
+
+@lru_cache(maxsize=64)
+def _preferred(accept: str, offered: tuple[str, ...]) -> str:
     weights: dict[str, float] = {}
-    for entry in (request.headers.get("accept") or "*/*").lower().split(","):
+    for entry in accept.lower().split(","):
         media_range, *parameters = (part.strip() for part in entry.split(";"))
         weight = next((each[2:] for each in parameters if each.startswith("q=")), "1")
         weights[media_range] = float(weight) if weight.replace(".", "", 1).isdecimal() else 0
@@ -75,6 +81,29 @@ class JsonRoute(APIRoute):
             return await handle(Request(request.scope, receive))
 
         return handle_as_json
+
+
+class DirectRoute(APIRoute):
+    """Fills in the endpoint's parameters itself, which FastAPI would take longer over than a decision takes.
+
+    They are the request, and flags or text from the path, the query and the headers.
+    """
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        in_query = {each.alias: each for each in self.dependant.query_params}
+        in_headers = {each.alias: each.name for each in self.dependant.header_params}
+
+        async def handle(request: Request) -> Response:
+            arguments = {name: request.headers.get(header) for header, name in in_headers.items()}
+            await refuse_unknown_parameters(request)
+            for alias, text in request.query_params.items() if request.scope["query_string"] else ():
+                arguments[in_query[alias].name], faults = in_query[alias].validate(text, loc=("query", alias))
+                if faults:
+                    raise RequestValidationError(faults)
+            response: Response = await self.endpoint(request=request, **request.path_params, **arguments)
+            return response
+
+        return handle
 
 
 def documented(formats: tuple[str, ...]) -> dict[int | str, dict[str, object]]:

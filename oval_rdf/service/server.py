@@ -29,7 +29,7 @@ from oval_rdf.service.routes.definitions import definition_routes, version_route
 from oval_rdf.service.routes.edc import edc_routes
 from oval_rdf.service.routes.gateways import gateway_routes
 from oval_rdf.service.routes.logs import log_routes, reject_routes
-from oval_rdf.service.routes.streams import stream_routes
+from oval_rdf.service.routes.streams import decision_routes, stream_routes
 from oval_rdf.service.workers import Workers
 from oval_rdf.web import is_loopback
 
@@ -62,15 +62,17 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_middleware(Guard, tokens=tokens, max_body=max_body, metrics=metrics)
     http.answer_errors_as_problems(app)
     service = Service(Monitors(data, defaults), long_work, metrics, identifying)
-    asking = (stream_routes, gateway_routes, component_routes, authzen_routes, edc_routes)
-    for routes in (*asking, definition_routes, version_routes, log_routes, reject_routes):
-        app.include_router(routes(service))
-    app.include_router(_stateless_routes(long_work, decisions))
-    app.include_router(_page_routes())
 
     @app.get("/health")
     async def health() -> dict[str, str]:
         return {"status": "ok"}
+
+    # Routes are tried in order.
+    asking = (decision_routes, gateway_routes, component_routes, authzen_routes, stream_routes, edc_routes)
+    for routes in (*asking, definition_routes, version_routes, log_routes, reject_routes):
+        app.include_router(routes(service))
+    app.include_router(_stateless_routes(long_work, decisions))
+    app.include_router(_page_routes())
 
     @app.get("/metrics")
     async def prometheus_metrics() -> Response:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from oval_rdf.model.batch import Batch, by_column
@@ -40,6 +40,7 @@ from oval_rdf.read.syntax.units import unit_named
 # Loggers have keys such as @timestamp and @version.
 _LINKED_KEY = re.compile(rf"@(?:context|id|type|graph|included|reverse|nest|value|list|set)\Z|oval:|{re.escape(OVAL)}")
 _GROUPS: dict[str, Scope | None] = {"features": None} | {f"{scope}features": scope for scope in SCOPES}
+_KEYS_KEPT, _NAMES_KEPT, _LONGEST_KEPT = 256, 2**15, 300
 
 
 def is_plain(document: Any) -> bool:
@@ -58,6 +59,32 @@ class _Keys(NamedTuple):
     unit_keys: dict[str, str]  # by the key of an amount
 
 
+class _Names:
+    """What keys and names mean. It outlasts a document, since a request may be a document of one event."""
+
+    def __init__(self, vocabulary: Vocabulary, options: ReadOptions) -> None:
+        self._vocabulary = vocabulary
+        self._options = options
+        self.feature = lru_cache(_KEYS_KEPT)(lambda name: named("feature", name, vocabulary))
+        self._term = lru_cache(_NAMES_KEPT)(lambda scope, name: named_or_none(scope, name, vocabulary))
+        self.keys = lru_cache(_KEYS_KEPT)(self._sorted_keys)
+        self._role = lru_cache(_KEYS_KEPT)(lambda key: role_of(key, vocabulary, options))
+
+    def term(self, scope: Scope, name: str) -> str | None:
+        is_short = len(name) <= _LONGEST_KEPT
+        return self._term(scope, name) if is_short else named_or_none(scope, name, self._vocabulary)
+
+    def _sorted_keys(self, given: tuple[str, ...]) -> _Keys:
+        keys = [key for key in given if fold(key) not in ("id", *_GROUPS)]
+        roles = list(map(self._role, keys))
+        properties = {name: [keys[at] for at in positions(name, keys, roles)] for name in ("time", *SCOPES)}
+        features = [(key, role) for key, role in zip(keys, roles, strict=True) if role.name == "feature"]
+        groups, zone_at = [key for key in given if fold(key) in _GROUPS], zone_position(keys, self._options)
+        time_zone = max((self._role(key).zone for key in properties["time"]), default="")
+        units = {keys[amount]: keys[unit] for amount, unit in unit_positions(keys, roles, self._vocabulary).items()}
+        return _Keys(properties, features, groups, time_zone, None if zone_at is None else keys[zone_at], units)
+
+
 class PlainEvents:
     def __init__(self, name: str, vocabulary: Vocabulary, options: ReadOptions) -> None:
         self._name = name
@@ -65,24 +92,12 @@ class PlainEvents:
         self._options = options
         self._copies: Counter[str] = Counter()
         self._values = ObjectReader(vocabulary)
-        self._roles: dict[str, Role] = {}
-        self._named = cache(lambda slot, name: named(slot, name, vocabulary))
-        self._term = cache(lambda scope, name: named_or_none(scope, name, vocabulary))
-        self._keys = cache(self._sorted_keys)
+        if (key := (_Names, *options.columns.items())) not in vocabulary.readers:
+            vocabulary.readers[key] = _Names(vocabulary, options)
+        self._names: _Names = vocabulary.readers[key]
 
     def caveats(self) -> list[Caveat]:
         return in_file(self._name, self._values.caveats)
-
-    def _sorted_keys(self, given: tuple[str, ...]) -> _Keys:
-        keys = [key for key in given if fold(key) not in ("id", *_GROUPS)]
-        self._roles |= {key: role_of(key, self._vocabulary, self._options) for key in keys if key not in self._roles}
-        roles = [self._roles[key] for key in keys]
-        properties = {name: [keys[at] for at in positions(name, keys, roles)] for name in ("time", *SCOPES)}
-        features = [(key, role) for key, role in zip(keys, roles, strict=True) if role.name == "feature"]
-        groups, zone_at = [key for key in given if fold(key) in _GROUPS], zone_position(keys, self._options)
-        time_zone = max((self._roles[key].zone for key in properties["time"]), default="")
-        units = {keys[amount]: keys[unit] for amount, unit in unit_positions(keys, roles, self._vocabulary).items()}
-        return _Keys(properties, features, groups, time_zone, None if zone_at is None else keys[zone_at], units)
 
     def record(self, event: dict[str, Any], place: str, default_time: int | None = None) -> Record | None:
         """Without an "id" it has no IRI yet. None for a callback that tells of no use."""
@@ -94,13 +109,13 @@ class PlainEvents:
                     self._values.caveats[passing_over(callback, self._vocabulary)] = None
                     return None
                 event = transfer_in(callback)
-            keys = self._keys(tuple([key for key, value in event.items() if value is not None]))
+            keys = self._names.keys(tuple([key for key, value in event.items() if value is not None]))
             time, verb, who, what = [_words(event, name, given) for name, given in keys.properties.items()]
             zone = _words(event, "zone", [keys.zone_key]) if keys.zone_key else ""
             zone = "" if zone.lower() in NOTHING else zone
             has_time = time.lower() not in NOTHING
             instant = time_in_zone(time, zone or keys.time_zone, self._options) if has_time else default_time
-            if instant is None or (action := self._term("action", verb)) is None:
+            if instant is None or (action := self._names.term("action", verb)) is None:
                 raise ValueError(f"the event has no {'action' if instant is not None else 'time'}")
             features: list[Feature] = []
             for key, role in keys.features:
@@ -110,7 +125,7 @@ class PlainEvents:
             for key in keys.groups:
                 features += self._grouped_features(key, event[key], zone)
             name = "" if event.get("id") in (None, "") else event_iri(scalar(event["id"], "id"))
-            party, asset = self._term("party", who), self._term("asset", what)
+            party, asset = self._names.term("party", who), self._names.term("asset", what)
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
         return Record(instant, name, action, party, asset, tuple(features))
@@ -122,7 +137,7 @@ class PlainEvents:
         if not isinstance(group, dict):
             raise ValueError(f"{key!r} must be an object")
         for name, values in group.items():
-            iri = self._named("feature", without_remark(name) or name)
+            iri = self._names.feature(without_remark(name) or name)
             if self._vocabulary.reads(iri) and is_feature(iri):
                 unit = unit_in_header(name, iri, self._vocabulary)
                 yield from self._features(_GROUPS[fold(key)], iri, values, zone_in_header(name) or zone, unit)

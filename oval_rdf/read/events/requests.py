@@ -59,9 +59,10 @@ class Request:
 
 
 def request_in(part: Source | Graph, vocabulary: Vocabulary, options: ReadOptions) -> Request:
-    if isinstance(part, Source) and part.syntax() in ("table", "workbook", "jsonl"):
+    syntax = part.syntax() if isinstance(part, Source) else None
+    if syntax in ("table", "workbook", "jsonl"):
         return asking_for(Log([part], options).whole(vocabulary), part.name)
-    if isinstance(part, Source) and part.syntax() == "jsonld":
+    if isinstance(part, Source) and syntax == "jsonld":
         document = parse_json(part.read(), part.name)
         try:
             document = transfer_request_in(document) or document

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import zlib
 from collections.abc import Iterator
@@ -36,6 +37,7 @@ _ENCODINGS = {  # by how text starts: with a byte-order mark, or with the zeros 
     rb"[^\0]\0[^\0]\0": "utf-16-le",
     rb"\0[^\0]\0[^\0]": "utf-16-be",
 }
+_ASCII_START = re.compile(rb"[ -~\s]{2}")
 _BLOCK = 2**18
 _LONGEST_RUN = 12 * 2**20
 _SHORTEST_LINE = 32  # so that empty lines are read in strides
@@ -80,6 +82,11 @@ class Source:
         except OSError:
             return 0  # opening it will say why
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether `data` is the content as it stands. A request is so short that opening it would be the most work."""
+        return not self.path and not self.encoding and bool(_ASCII_START.match(self.data))
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The content, unpacked and without a byte-order mark; in UTF-8 if its encoding is known."""
@@ -98,6 +105,8 @@ class Source:
             raise InputError(f"{self.name}: cannot be read: {error.strerror or error}") from None
 
     def read(self) -> bytes:
+        if self._is_plain and len(self.data) <= limits.DOCUMENT_BYTES:
+            return self.data
         with self.open() as stream:
             data = bytearray()
             while piece := stream.read(_BLOCK):
@@ -142,18 +151,22 @@ class Source:
 
     def syntax(self) -> Syntax:
         """By media type, else by file name, else by how the content starts."""
-        suffix = PurePath(self.name.lower().removesuffix(".gz")).suffix
+        suffix = os.path.splitext(self.name.lower().removesuffix(".gz"))[1]  # noqa: PTH122  (a tenth of the time)
         declared = _SYNTAX_OF.get((self.media_type or "").partition(";")[0].strip().lower()) or _SYNTAX_OF.get(suffix)
         if declared and declared not in ("jsonld", "workbook"):
             return declared
-        with (replace(self, encoding=None) if declared == "workbook" else self).open() as stream:
-            found = sniff(stream.read(_BLOCK))
+        found = sniff((replace(self, encoding=None) if declared == "workbook" else self)._start())
         # Loggers write JSON Lines into a .json, and exports write text into an .xls.
         return "jsonld" if declared == "jsonld" and found != "jsonl" else found
 
-    def is_blank(self) -> bool:
+    def _start(self) -> bytes:
+        if self._is_plain:
+            return self.data[:_BLOCK]
         with self.open() as stream:
-            start = stream.read(_BLOCK)
+            return stream.read(_BLOCK)
+
+    def is_blank(self) -> bool:
+        start = self._start()
         return len(start) < _BLOCK and not start.strip(b" \t\r\n\0\x1a")
 
     def _unpack(self, packed: IO[bytes]) -> Iterator[bytes]:

@@ -45,7 +45,7 @@ class Service:
         self.metrics.decisions.labels("permit" if permitted else "deny").inc()
 
     async def ruled(self, monitor: Hosted, read: Callable[[], requests.Request], mode: Mode) -> Ruling:
-        ruling = await monitor.do(partial(ruled, monitor, read, mode), writes=mode != "ask")
+        ruling = await monitor.do(partial(ruled, monitor, read, mode), writes=mode != "ask", brief=True)
         self.count(permitted=ruling.permitted)
         return ruling
 

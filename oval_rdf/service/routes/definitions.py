@@ -55,7 +55,8 @@ def _body_in(text: str) -> MonitorBody:
 
 def _with_pods(body: MonitorBody, pods: tuple[str, ...]) -> MonitorBody:
     """A monitor keeps them, so that it means the same however the service is started later."""
-    options = body.options.model_copy(update={"pods": list(dict.fromkeys([*body.options.pods, *pods]))})
+    origins = filter(None, [*body.options.pods, *pods, body.gateway.origin])
+    options = body.options.model_copy(update={"pods": list(dict.fromkeys(origins))})
     return body.model_copy(update={"options": options})
 
 

@@ -13,10 +13,10 @@ from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.result import Reason
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.report.formats import rendered
+from oval_rdf.report.formats import as_json, rendered
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.service import jobs
-from oval_rdf.service.http import GRAPHS, REPORTS, answer, documented, negotiated
+from oval_rdf.service.http import GRAPHS, REPORTS, DirectRoute, answer, documented, negotiated
 from oval_rdf.service.monitors.hosted import Hosted
 from oval_rdf.service.routes.common import (
     LARGEST_REQUEST,
@@ -56,8 +56,8 @@ async def _batch(service: Service, monitor: Hosted, source: Source) -> Batch | N
         return None
 
 
-def stream_routes(service: Service) -> APIRouter:
-    router = monitor_router("monitors")
+def decision_routes(service: Service) -> APIRouter:
+    router = APIRouter(prefix="/monitors", tags=["monitors"], route_class=DirectRoute)
 
     @router.post("/{name}/decide", responses=documented(REPORTS), openapi_extra=_REQUEST_BODY)
     async def decide(
@@ -79,14 +79,22 @@ def stream_routes(service: Service) -> APIRouter:
             await asyncio.to_thread(tracker.request, source)  # so that one that is bad holds up no other
         work = partial(monitor.record, key=key) if record else tracker.decide
         explained = await monitor.do(
-            lambda: work(tracker.request(source), clock, strict_history=strict_history), writes=record
+            lambda: work(tracker.request(source), clock, strict_history=strict_history),
+            writes=record,
+            brief=len(source.data) <= SMALL_BODY,
         )
         if explained is None:
             return answer(json.dumps({"decision": "permit", "reasons": [asdict(_REPLAYED)], "warnings": []}), "json")
         service.count(permitted=explained.permitted)
-        if format in ("json", "text"):
-            return answer(rendered(explained, format), format)
+        if format == "json":
+            return answer(json.dumps(as_json(explained)), format)
         return answer(await asyncio.to_thread(rendered, explained, format), format)
+
+    return router
+
+
+def stream_routes(service: Service) -> APIRouter:
+    router = monitor_router("monitors")
 
     @router.post("/{name}/events", responses=documented(REPORTS), openapi_extra=_EVENTS_BODY)
     async def post_events(name: str, request: Request, key: Key = None) -> Response:
