@@ -261,7 +261,7 @@ def capped(write, tmp_path):
         # The cap is on time in the processor, so that a busy machine does not fail the test.
         limit = f'ulimit -v {megabytes * 1000}; ulimit -t {seconds}; exec "$@"'
         arguments = ["sh", "-c", limit, "sh", *COMMAND, *command.split()]
-        answer = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+        answer = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, timeout=300)
         assert "a bug in" not in answer.stderr and len(answer.stderr) < 10_000
         return answer
 

@@ -12,6 +12,7 @@ import pytest
 
 import oval_rdf
 from oval_rdf.read.events.adapters import PROV
+from oval_rdf.run.follow.lines import STEP_BYTES
 from tests.cases import EX
 from tests.samples import COMMAND, ODRL, OVAL, QUOTA, REMEDY, at, only_if, triples
 from tests.servers import running, wait_until
@@ -305,3 +306,12 @@ def test_by_the_wall_clock_a_missed_deadline_is_told_once(run, write, tmp_path, 
     assert notices(run(*command, "--wall-clock").stdout) == ["pending", "expired", "violated"]
     append(log, f"{at(90)},read,ann\n")
     assert notices(run(*command, "--wall-clock").stdout) == ["violated"]
+
+
+def test_an_open_event_may_be_longer_than_a_step_reads(write, catch_up, so_far):
+    note = f'<{EX}e1> <{EX}note> "{"x" * 2 * STEP_BYTES}" .\n'
+    log = write("log.nt", triples(1, "read") + note)
+    catch_up(log)
+    append(log, triples(2, "read"))
+    catch_up(log)
+    assert so_far().events == 2

@@ -139,11 +139,11 @@ class FileFollower:
         while True:
             offset = position.get("offset", 0)
             start = max(offset - MARK_BYTES, 0)
-            seen = file.read(start, offset - start + amount)
+            seen = file.read(start, (last := end_of(position) + amount) - start)
             if own and mark_of(seen[: end_of(own) - start]) != own["mark"]:
                 return None, True  # it has been truncated just now
             data = seen[offset - start :]
-            is_all = len(data) < amount
+            is_all = start + len(seen) < last
             is_over = file is not self._live and is_all and self._has_successor(file)
             step = reader.step(data, position, is_final=is_over and (data.endswith(b"\n") or idle >= QUIET_SECONDS))
             if step and (own or step.batch.records or step.batch.caveats or step.rejects):
