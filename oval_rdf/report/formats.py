@@ -40,6 +40,12 @@ def rendered(answer: Answer, format: str, width: int | None = None) -> str:
     raise InputError(f"the format must be text, json, turtle, json-ld, nt or html, not {format!r}")
 
 
+def warnings_as_text(caveats: Sequence[Caveat]) -> str:
+    """To follow a text, where there is no standard error to give them on."""
+    lines = [f"  {printable(each.message)} [{each.code}]\n" for each in caveats]
+    return "".join(["\nWarnings\n", *lines]) if lines else ""
+
+
 def as_graph(answer: Answer) -> Graph:
     return audit_report(answer) if isinstance(answer, ExplainedVerdict) else AccessReport(answer).graph()
 

@@ -1,10 +1,12 @@
 """The work that may take long. It runs in worker processes, which can be killed when their time is up."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from oval_rdf.api.comparing import both_compiled, comparison
+from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.offline import audit
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.batch import Batch
@@ -14,16 +16,20 @@ from oval_rdf.model.vocabulary import Vocabulary
 from oval_rdf.read.events.logs import Log
 from oval_rdf.read.syntax.sources import Source
 from oval_rdf.report.comparison import rendered_comparison
-from oval_rdf.report.formats import rendered, warnings_as_json
+from oval_rdf.report.formats import Answer, rendered, warnings_as_json, warnings_as_text
 from oval_rdf.report.html import as_html
 from oval_rdf.service.bodies import CompareBody, DecideBody, Defaults, EvaluateBody, PolicyBody, ValidateBody, documents
 from oval_rdf.service.monitors.definitions import Definition
 
 
+def served(answer: Answer, format: str) -> str:
+    return rendered(answer, format) + (warnings_as_text(answer.caveats) if format == "text" else "")
+
+
 def evaluate(defaults: Defaults, body: EvaluateBody, format: str, with_queries: bool) -> str:
     compiled = body.compiled(defaults)
     verdict = compiled.passed_on(audit(compiled, documents(body.events, "events")))
-    return as_html(verdict, with_queries=True) if format == "html" and with_queries else rendered(verdict, format)
+    return as_html(verdict, with_queries=True) if format == "html" and with_queries else served(verdict, format)
 
 
 def decide(defaults: Defaults, body: DecideBody, format: str) -> str:
@@ -31,7 +37,7 @@ def decide(defaults: Defaults, body: DecideBody, format: str) -> str:
     request = tracker.request(documents(body.request, "request"))
     moment = tracker.time_of(request)
     request.caveats += tracker.take(documents(body.events or None, "events"), keep_from=moment)
-    return rendered(tracker.decide(request, moment, strict_history=body.strict_history), format)
+    return served(tracker.decide(request, moment, strict_history=body.strict_history), format)
 
 
 def validate(defaults: Defaults, body: ValidateBody, format: str) -> str:
@@ -47,12 +53,18 @@ def validate(defaults: Defaults, body: ValidateBody, format: str) -> str:
 
 def compare(defaults: Defaults, body: CompareBody, format: str, seconds: float) -> str:
     policies = both_compiled(documents(body.first, "first"), documents(body.second, "second"), body.settings(defaults))
-    return rendered_comparison(comparison(policies, seconds), format)
+    return _compared(policies, format, seconds)
 
 
 def preview(defaults: Defaults, amended: Definition, current: Definition, format: str, seconds: float) -> str:
     policies = [amended.compiled(defaults), current.compiled_as_stored(defaults)]
-    return rendered_comparison(comparison(policies, seconds), format)
+    return _compared(policies, format, seconds)
+
+
+def _compared(policies: Sequence[Compiled], format: str, seconds: float) -> str:
+    compared = comparison(policies, seconds)
+    untold = [each for each in compared.caveats if each.code != "undecided" and format == "text"]
+    return rendered_comparison(compared, format) + warnings_as_text(untold)
 
 
 def compile_policy(defaults: Defaults, body: PolicyBody) -> str:

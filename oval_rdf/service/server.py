@@ -166,6 +166,8 @@ def run(host: str, port: int, settings: Settings) -> None:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with listener, lock:
         app = create_app(settings)
-        config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=5, server_header=False)
+        config = uvicorn.Config(
+            app, log_level="warning", access_log=False, timeout_graceful_shutdown=5, server_header=False
+        )
         print(f"oval-rdf is serving on http://{authority}:{listener.getsockname()[1]}/", file=sys.stderr, flush=True)
         uvicorn.Server(config).run([listener])

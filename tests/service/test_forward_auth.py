@@ -132,13 +132,17 @@ def test_no_header_gets_past_a_prohibition(service, all_but_private, headers):
 
 def test_an_origin_can_be_fixed_and_a_named_url_may_lie_anywhere(service):
     elsewhere = {"X-Forwarded-Host": "alias.example"}
-    monitor = on_site(service, ALL_BUT_PRIVATE, gateway={"origin": SITE})
+    monitor = new_monitor(service, ALL_BUT_PRIVATE, gateway={"origin": SITE})
     assert [status(service, monitor, each, user="ann", headers=elsewhere) for each in ("/a", "/private/a")] == [
         200,
         403,
     ]
     monitor = on_site(service, permits(f"{READING} ; odrl:target <http://alias.example/a>"))
     assert status(service, monitor, user="ann", headers=elsewhere) == 200
+
+
+def test_at_a_fixed_origin_a_permission_on_a_folder_covers_what_is_in_it(service):
+    assert status(service, new_monitor(service, TWO_EACH, gateway={"origin": SITE}), user="ann") == 200
 
 
 def test_a_folder_that_is_not_known_as_one_fails_closed_and_says_so(service):

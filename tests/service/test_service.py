@@ -68,6 +68,22 @@ def test_content_negotiation(service):
     assert "text/turtle" in detail(service.post("/evaluate", json=BODY, headers={"Accept": "image/png"}), 406)
 
 
+def test_plain_text_has_the_warnings(service):
+    policy = f"{PROLOGUE} ex:p odrl:permission [ odrl:action odrl:read ; ex:onlyIf ex:paid ] ."
+    assert service.put("/monitors/warned", json={"policy": policy}).is_success
+    bodies = {
+        "/evaluate": {"policy": policy, "events": triples(1, "read")},
+        "/decide": {"policy": policy, "request": READ},
+        "/compare": {"first": policy, "second": policy},
+        "/monitors/warned/decide": READ,
+        "/monitors/warned/events": {"events": triples(1, "read")},
+    }
+    for route, body in bodies.items():
+        text = service.post(route, json=body, headers={"Accept": "text/plain"}).text
+        assert "[unread-statement]" in text.partition("\nWarnings\n")[2], route
+    service.delete("/monitors/warned")
+
+
 def test_errors_are_problem_details(service):
     assert "policy line" in detail(service.post("/evaluate", json=BODY | {"policy": "@prefix oops"}), 422)
     assert "events" in detail(service.post("/evaluate", json={"policy": ""}), 422)

@@ -13,7 +13,7 @@ from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.result import Reason
 from oval_rdf.read.syntax.sources import Source
-from oval_rdf.report.formats import as_json, rendered
+from oval_rdf.report.formats import as_json
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.service import jobs
 from oval_rdf.service.http import GRAPHS, REPORTS, DirectRoute, answer, documented, negotiated
@@ -36,7 +36,7 @@ _REQUEST_BODY = raw_body("The access request.", *_RDF, "application/json")
 
 
 async def reported(monitor: Hosted, verdict: ExplainedVerdict, format: str) -> Response:
-    return answer(await asyncio.to_thread(rendered, monitor.tracker.compiled.passed_on(verdict), format), format)
+    return answer(await asyncio.to_thread(jobs.served, monitor.tracker.compiled.passed_on(verdict), format), format)
 
 
 async def _batch(service: Service, monitor: Hosted, source: Source) -> Batch | None:
@@ -88,7 +88,7 @@ def decision_routes(service: Service) -> APIRouter:
         service.count(permitted=explained.permitted)
         if format == "json":
             return answer(json.dumps(as_json(explained)), format)
-        return answer(await asyncio.to_thread(rendered, explained, format), format)
+        return answer(await asyncio.to_thread(jobs.served, explained, format), format)
 
     return router
 
