@@ -8,11 +8,16 @@ from typing import Any, Literal, Unpack
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Inputs, Url, opened, origins
 from oval_rdf.api.options import Checked, Options, checked
+from oval_rdf.ledger.amending.succession import Succession
+from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import Caveat, gathered
 from oval_rdf.model.comparison import SECONDS, Compared, DutyDifference, Relation
 from oval_rdf.model.errors import InputError, OtherPolicyError, missing_extra
 from oval_rdf.model.event import Event
+from oval_rdf.model.terms import ODRL, RDF
 from oval_rdf.report.comparison import comparison_as_json, rendered_comparison
+from oval_rdf.run.amending import losses_in
+from oval_rdf.run.eras import meaning_of, program_for
 
 
 class Comparison:
@@ -25,7 +30,7 @@ class Comparison:
         return f"<Comparison {self.relation}>"
 
     def __bool__(self) -> bool:
-        return self.relation in ("equivalent", "narrower")
+        return self._compared.is_within
 
     @property
     def relation(self) -> Relation:
@@ -109,13 +114,54 @@ def comparison(policies: Sequence[Compiled], timeout: float = SECONDS) -> Compar
         raise missing_extra("comparing policies needs Z3", "compare")
     if not timeout > 0:
         raise InputError(f"the timeout must be a number of seconds above 0, not {timeout!r}")
+    programs = _as_asked_of(first.program, second.program), _as_asked_of(second.program, first.program)
+    found = _compared(*programs, timeout)
+    if found.is_within and (informed := _knowing(programs[0], programs[1])) is not programs[0]:
+        found = _doubted(found, _compared(informed, programs[1], timeout))
+    caveats = gathered([*found.caveats, *first.caveats, *second.caveats])
+    if found.is_within:
+        first.refuse_if_strict(caveats)
+    return replace(found, caveats=caveats)
+
+
+def preview(amended: Compiled, current: Compiled, timeout: float = SECONDS) -> Compared:
+    """A limit that is lower, but is counted afresh, may allow more than what is left of the old one."""
+    found = comparison([amended, current], timeout)
+    losses = losses_in(Succession(current.program.rules, amended.program.rules)) if found.is_within else []
+    doubts = [Caveat("undecided", f"the relation is unknown: {each}") for each in losses]
+    return replace(found, relation="unknown", caveats=[*doubts, *found.caveats]) if doubts else found
+
+
+def _compared(first: Program, second: Program, timeout: float) -> Compared:
     from oval_rdf.api.replaying import side_of
     from oval_rdf.comparer.relation import compared
     from oval_rdf.comparer.wording import worded
 
-    sides = side_of(first.program, "the first"), side_of(second.program, "the second")
-    found = worded(compared(*sides, timeout), *sides)
-    caveats = gathered([*found.caveats, *first.caveats, *second.caveats])
-    if found.relation in ("equivalent", "narrower"):
-        first.refuse_if_strict(caveats)
-    return replace(found, caveats=caveats)
+    sides = side_of(first, "the first"), side_of(second, "the second")
+    return worded(compared(*sides, timeout), *sides)
+
+
+def _knowing(program: Program, other: Program) -> Program:
+    """With what the other knows, too. It is the same object if that does not bear on its rules."""
+    own, pooled = program.knowledge, program.knowledge.joined(other.knowledge)
+    if all(own.bearing_on(rule) == pooled.bearing_on(rule) for rule in program.policies.top_rules):
+        return program
+    return program_for(meaning_of(program)._replace(knowledge=pooled), program)
+
+
+def _as_asked_of(program: Program, other: Program) -> Program:
+    """A request means the collections of the policy that it is made to, though it does not list their members."""
+    kinds = {each.data for values in program.knowledge.about(RDF + "type").values() for each in values}
+    return _knowing(program, other) if ODRL + "Request" in kinds else program
+
+
+def _doubted(found: Compared, if_informed: Compared) -> Compared:
+    if if_informed.is_within:
+        return found
+    beyond = if_informed.witnesses["only_first"]
+    cause = (
+        "the first may be within the second only because it lacks what the second knows of their terms"
+        + (f": with that it permits ({beyond.message})" if beyond else "")
+        + ". Give what holds for both as --knowledge"
+    )
+    return replace(found, caveats=[Caveat("doubtful-reading", cause), *found.caveats])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from oval_rdf.api import setting_aside
 from oval_rdf.api.answers import Decision, Result
-from oval_rdf.api.comparing import Comparison, comparison
+from oval_rdf.api.comparing import Comparison, preview
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.inputs import Events, Input, Inputs, each_input, graphs
 from oval_rdf.api.options import Duration, Moment, Options, PathLike, checked, duration, moment
@@ -91,7 +91,7 @@ class Monitor:
         """Compares what `amend` would put in force, as the first, with what is in force. It changes nothing."""
         documents = self._policy if policy is None else each_input(policy)
         amended = Compiled(documents, checked(self._options | _lasting(options)))
-        return Comparison(comparison([amended, self._tracker.compiled]))
+        return Comparison(preview(amended, self._tracker.compiled))
 
     def rejects(self) -> list[dict[str, Any]]:
         """What is set aside, each as it stands in the file."""

@@ -1,18 +1,20 @@
 """The duties that one side asks for and the other does not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 from oval_rdf.comparer.encoding import Encoding
 from oval_rdf.comparer.event import Part, Space
-from oval_rdf.comparer.search import Question, Replays
+from oval_rdf.comparer.search import Question, Replays, Search
 from oval_rdf.comparer.sides import Side
 from oval_rdf.comparer.solver import Formula, all_of, any_of, negated
 from oval_rdf.model.canonical import rule_text
-from oval_rdf.model.policy import Rule
+from oval_rdf.model.policy import SCOPES, Rule
 from oval_rdf.model.usage import Usage
+
+_NO_BALANCE = -1
 
 
 class Demand(NamedTuple):
@@ -22,6 +24,7 @@ class Demand(NamedTuple):
     duty: Rule
     question: Question | None  # none for an obligation, which is owed whatever happens
     is_way_out: bool = False  # a remedy that makes up for what the other side does not allow at all
+    is_split: bool = False  # the other side asks it too, but does not count these uses together
 
 
 class Duties:
@@ -33,22 +36,46 @@ class Duties:
 
     def demands(self) -> Iterator[Demand]:
         side, other = self._side, self._other
-        theirs = _by_text(other, other.with_role("obligation"))
-        for text, duty in _by_text(side, side.with_role("obligation")).items():
-            if text not in theirs and not any(self._performs(each, duty) for each in theirs.values()):
+        theirs = _by_meaning(other, other.with_role("obligation"))
+        for meaning, duty in _by_meaning(side, side.with_role("obligation")).items():
+            if meaning not in theirs and not any(self._performs(each, duty) for each in theirs.values()):
                 yield Demand(side, duty, None)
-        asking: dict[str, tuple[Rule, list[Rule]]] = {}
+        asking: dict[Hashable, tuple[Rule, list[Rule]]] = {}
         for rule in side.with_role("permission", "prohibition"):
-            for text, duty in _by_text(side, rule.duties).items():
-                asking.setdefault(text, (duty, []))[1].append(rule)
+            for meaning, duty in _by_meaning(side, rule.duties).items():
+                asking.setdefault((meaning, _balance_of(side, duty)), (duty, []))[1].append(rule)
         for duty, rules in asking.values():
             for is_way_out in (False, True) if duty.role == "remedy" else (False,):
-                formula = partial(self._is_only_here, duty, set(rules), is_way_out)
-                confirms = partial(self._confirms, duty, rules)
-                question = Question(formula, confirms, [(side, each) for each in rules], [] if is_way_out else [other])
-                yield Demand(side, duty, question, is_way_out)
+                yield Demand(side, duty, self._question(duty, rules, is_way_out=is_way_out), is_way_out)
 
-    def _is_only_here(self, duty: Rule, rules: set[Rule], is_way_out: bool, encoding: Encoding) -> Formula:
+    def _question(
+        self, duty: Rule, rules: list[Rule], *, is_way_out: bool = False, balance: int | None = None
+    ) -> Question:
+        """With a `balance` of the other side, only a duty that takes from it will do."""
+        formula = partial(self._is_only_here, duty, set(rules), is_way_out, balance)
+        confirms = partial(self._confirms, duty, rules, balance)
+        return Question(formula, confirms, [(self._side, each) for each in rules], [] if is_way_out else [self._other])
+
+    def split_up(self, demand: Demand, search: Search) -> Demand | None:
+        """For a duty for each use, that the other side asks too. If it does so from several balances, one performance
+        there pays for several uses.
+        """
+        side, other, duty = self._side, self._other, demand.duty
+        balances = {_balance_of(other, each) for each in other.with_role("duty") if each.usage.each_use}
+        if not (duty.usage.each_use and len(balances) > 1 and demand.question):
+            return None
+        rules = [rule for _, rule in demand.question.about]
+        search.answer([any_use := self._question(duty, rules, balance=_NO_BALANCE)])
+        matched = any_use.replays[other].matched if any_use.example else []
+        own = {_balance_of(other, each) for rule in matched for each in rule.duties if each.usage.each_use}
+        search.answer(questions := [self._question(duty, rules, balance=each) for each in sorted(own)])
+        if any(each.is_ruled_out for each in (any_use, *questions)):
+            return None
+        return Demand(side, duty, [*questions, any_use][0], is_split=True)
+
+    def _is_only_here(
+        self, duty: Rule, rules: set[Rule], is_way_out: bool, balance: int | None, encoding: Encoding
+    ) -> Formula:
         side, other, role = self._side, self._other, "prohibition" if duty.role == "remedy" else "permission"
         calls = encoding.breaks if duty.role == "remedy" else encoding.matches
         if is_way_out:
@@ -59,26 +86,32 @@ class Duties:
             )
         here = all_of([setting, any_of(calls(side, rule) for rule in encoding.rules(side, role) if rule in rules)])
         theirs = encoding.rules(other, role)
-        word_for_word = [rule for rule in theirs if _text(duty) in _by_text(other, rule.duties)]
+        meaning = _meaning(side, duty)
+        word_for_word = [rule for rule in theirs if meaning in _by_meaning(other, self._duties(rule, balance))]
         formula = all_of([here, negated(any_of(calls(other, rule) for rule in word_for_word))])
         # To find out whether one duty does for another costs far more.
         if not encoding.solver.solve(formula):
             return formula
-        return all_of([here, negated(any_of(calls(other, rule) for rule in theirs if self._asks(rule, duty)))])
+        return all_of([here, negated(any_of(calls(other, rule) for rule in theirs if self._asks(rule, duty, balance)))])
 
-    def _confirms(self, duty: Rule, rules: Sequence[Rule], replays: Replays) -> bool:
+    def _confirms(self, duty: Rule, rules: Sequence[Rule], balance: int | None, replays: Replays) -> bool:
         mine, theirs = replays[self._side], replays[self._other]
         is_asked = any(rule in mine.matched for rule in rules)
         is_permitted = duty.role == "remedy" or (mine.is_permitted and theirs.is_permitted)
-        return is_asked and is_permitted and not any(self._asks(rule, duty) for rule in theirs.matched)
+        return is_asked and is_permitted and not any(self._asks(rule, duty, balance) for rule in theirs.matched)
 
-    def _asks(self, rule: Rule, duty: Rule) -> bool:
+    def _duties(self, rule: Rule, balance: int | None) -> list[Rule]:
+        return [each for each in rule.duties if balance in (None, _balance_of(self._other, each))]
+
+    def _asks(self, rule: Rule, duty: Rule, balance: int | None = None) -> bool:
         """Whether a rule of the other side asks for a duty, or for more."""
-        return any(self._performs(atom, duty) for each in rule.duties for atom in self._other.atoms(each))
+        return any(
+            self._performs(atom, duty) for each in self._duties(rule, balance) for atom in self._other.atoms(each)
+        )
 
     def _is_performed_by(self, theirs: Rule, duty: Rule) -> bool:
         """Whether all that performs the other side's atomic duty performs this one too."""
-        if _text(theirs) == _text(duty):
+        if _meaning(self._other, theirs) == _meaning(self._side, duty):
             return True
         if theirs.role != duty.role or not _is_as_strict(theirs.usage, duty.usage):
             return False
@@ -89,7 +122,13 @@ class Duties:
                 return False
         encoding = Encoding(self._space, Part({self._other: [theirs], self._side: [duty]}))
         performs, under_none = encoding.matches(self._other, theirs), encoding.event.policy.among([0])
-        return not encoding.solver.solve(performs, negated(encoding.matches(self._side, duty)), under_none)
+        # An obligation for each member is owed by all of them, and by each on their own.
+        keyed = [scope for scope in SCOPES if duty.role == "obligation" and scope in duty.debt_keys]
+        owing = [(encoding.fits(self._side, duty, each), encoding.fits(self._other, theirs, each)) for each in keyed]
+        if any(encoding.solver.solve(here, negated(there)) for here, there in owing):
+            return False
+        fails = negated(encoding.matches(self._side, duty))
+        return not encoding.solver.solve(performs, fails, under_none, *(here for here, _ in owing))
 
 
 def _is_as_strict(usage: Usage, other: Usage) -> bool:
@@ -110,5 +149,14 @@ def _text(duty: Rule) -> str:
     return rule_text(replace(duty, usage=duty.usage._replace(keys=tuple(sorted(duty.usage.keys)))))
 
 
-def _by_text(side: Side, duties: Sequence[Rule]) -> dict[str, Rule]:
-    return {_text(atom): atom for duty in duties for atom in side.atoms(duty)}
+def _meaning(side: Side, duty: Rule) -> Hashable:
+    return _text(duty), side.rules.knowledge.bearing_on(duty)
+
+
+def _by_meaning(side: Side, duties: Sequence[Rule]) -> dict[Hashable, Rule]:
+    return {_meaning(side, atom): atom for duty in duties for atom in side.atoms(duty)}
+
+
+def _balance_of(side: Side, duty: Rule) -> int:
+    """A number that the duties for each use have in common, if one performance pays for one use under any of them."""
+    return side.rules.sharing.get(side.rules.number[duty.key], [0])[0]

@@ -60,8 +60,9 @@ class _Wishes:
 
 
 def _for_the_deed(encoding: Encoding) -> Iterator[Formula]:
-    """One that `decide` answers so without a history comes first."""
+    """One that `decide` answers so without a history comes first, unless that takes a negative amount."""
     event, rules = encoding.event, [(side, rule) for side, own in encoding.part.rules.items() for rule in own]
+    yield negated(any_of(slot.is_negative() for slot in event.slots.values() if encoding.meters.values))
     yield f"(= {encoding.meters.uses} 1)"
     yield negated(
         any_of(encoding.matches(side, rule) for side, rule in rules if rule.role == "permission" and rule.duties)

@@ -102,6 +102,10 @@ class Slot:
     def is_usual(self) -> Formula:
         return self.among(at for at, each in enumerate(self.samples) if not each.is_odd)
 
+    def is_negative(self) -> Formula:
+        amounts = ((at, each.value) for at, each in enumerate(self.samples) if each.is_odd)
+        return self.among(at for at, value in amounts if value.kind in ("number", "duration") and value.data < 0)
+
     def oddities(self) -> list[Formula]:
         """What an example is better without."""
         odd = self.among(at for at, each in enumerate(self.samples) if each.is_odd)

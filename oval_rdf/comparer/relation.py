@@ -25,16 +25,19 @@ def compared(first: Side, second: Side, seconds: float) -> Outcome:
     events = _only(first, second), _only(second, first), _both(first, second)
     for side in (first, second):
         if side.rules.edited:
-            cause = f"{side.name}'s {rule_mention(side.rules[min(side.rules.edited)])} has an edited query"
+            cause = f"{rule_mention(side.rules[min(side.rules.edited)])} of {side.name} has an edited query"
             return Outcome("unknown", *events, doubts=[f"{cause}, which cannot be analysed"])
     try:
         space = Space([first, second], Budget(seconds))
-        demands = [*Duties(space, first, second).demands(), *Duties(space, second, first).demands()]
-        questions = [*events, *(each.question for each in demands if each.question)]
-        Search(space, {side: side.deciding for side in space.sides}).answer(questions)
+        duties = {first: Duties(space, first, second), second: Duties(space, second, first)}
+        demands = [*duties[first].demands(), *duties[second].demands()]
+        search = Search(space, {side: side.deciding for side in space.sides})
+        search.answer([*events, *(each.question for each in demands if each.question)])
+        left = (duties[x.side].split_up(x, search) if x.question and x.question.is_ruled_out else x for x in demands)
+        open_demands = list(filter(None, left))
     except OutOfTimeError:
         return Outcome("unknown", *events, doubts=[f"the time limit of {seconds:g} s was reached"])
-    open_demands = [each for each in demands if not (each.question and each.question.is_ruled_out)]
+    questions = [*events, *(each.question for each in open_demands if each.question)]
     within = _is_within(first, events[0], open_demands), _is_within(second, events[1], open_demands)
     relation = _relation(*within, overlap=_exists(events[2]))
     doubts = [each.doubt for each in questions if each.doubt and not each.example] if relation == "unknown" else []

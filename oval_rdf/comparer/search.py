@@ -104,8 +104,8 @@ def _reason(encoding: Encoding, running: Sequence[Meter], solution: Solution) ->
     rules = (rule for own in encoding.part.rules.values() for rule in own)
     if opaque := [leaf for rule in rules for leaf in rule.leaves if leaf.is_opaque]:
         return f"'{condition_words(opaque[0])}' is defined by a profile's SPARQL, which cannot be analysed"
-    if mentions := list(dict.fromkeys(f"{each.side.name}'s {rule_mention(each.atom)}" for each in running)):
-        return f"these do not count the same events, by the same keys and window: {listing(mentions, 'and')}"
+    if mentions := list(dict.fromkeys(f"{rule_mention(each.atom)} of {each.side.name}" for each in running)):
+        return f"it depends on earlier uses, which these do not measure alike: {listing(mentions, 'and')}"
     return f"the evaluator does not confirm the example {encoding.event.example(solution, 0).words}"
 
 

@@ -14,11 +14,14 @@ from oval_rdf.model.wording import listing, rule_mention
 def worded(outcome: Outcome, first: Side, second: Side) -> Compared:
     questions = {"only_first": outcome.only_first, "only_second": outcome.only_second, "both": outcome.both}
     duties = {(each.side, each.duty): _difference(each, is_first=each.side is first) for each in outcome.demands}
+    caveats = [Caveat("undecided", f"the relation is unknown: {each}") for each in outcome.doubts]
+    if outcome.relation in ("equivalent", "narrower") and outcome.both.is_ruled_out:
+        caveats.append(Caveat("grants-nothing", "the first permits nothing at all, so it is within any policy"))
     return Compared(
         relation=outcome.relation,
         witnesses={name: _witness(question, first, second) for name, question in questions.items()},
         duties=list(duties.values()),
-        caveats=[Caveat("undecided", f"the relation is unknown: {each}") for each in outcome.doubts],
+        caveats=caveats,
     )
 
 
@@ -43,10 +46,15 @@ def _verdict(replay: Replay) -> Iterator[str]:
 
 def _difference(demand: Demand, *, is_first: bool) -> DutyDifference:
     example = demand.question.example if demand.question else None
+    message = rule_mention(demand.duty)
+    if demand.duty.duties:
+        message += f", or else {listing(list(map(rule_mention, demand.duty.duties)), 'and')}"
+    if demand.is_split:
+        message += ", once for each use under all the permissions that share it"
     return DutyDifference(
         asked_by="first" if is_first else "second",
         kind=demand.duty.role,
         rule=demand.duty.id,
-        message=rule_mention(demand.duty) + (f", as for ({example.words})" if example else ""),
+        message=message + (f", as for ({example.words})" if example else ""),
         event=example.event if example else None,
     )

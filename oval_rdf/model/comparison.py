@@ -38,6 +38,10 @@ class Compared:
     duties: list[DutyDifference]
     caveats: list[Caveat]
 
+    @property
+    def is_within(self) -> bool:
+        return self.relation in ("equivalent", "narrower")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:

@@ -1,10 +1,10 @@
 """What the policy documents and the knowledge files say about the world. Never what an event says."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from oval_rdf.model.policy import Component, Operator, Scope
+from oval_rdf.model.policy import Component, Operator, Rule, Scope
 from oval_rdf.model.terms import DCT, LDP, ODRL, OWL, RDF, RDFS, SKOS
 from oval_rdf.model.urls import normal_under, normal_url, origin
 from oval_rdf.model.values import Value
@@ -40,6 +40,24 @@ class Knowledge:
 
     def about(self, predicate: str) -> Mapping[str, tuple[Value, ...]]:
         return self.statements.get(predicate, {})
+
+    def joined(self, other: "Knowledge") -> "Knowledge":
+        statements = {predicate: dict(about) for predicate, about in self.statements.items()}
+        for predicate, about in other.statements.items():
+            own = statements.setdefault(predicate, {})
+            own |= {term: tuple(dict.fromkeys((*own.get(term, ()), *values))) for term, values in about.items()}
+        return Knowledge(statements, self.reasons, self.pods)
+
+    def bearing_on(self, rule: Rule) -> Hashable:
+        """If this is equal for two, the rule and its duties match the same events under both."""
+        found: list[Hashable] = []
+        for each in rule.family():
+            for scope, choice in ((scope, choice) for scope, choices in each.components for choice in choices):
+                found += [self.members(scope, choice), self.of_other_kinds(choice), self.containers(scope, choice)]
+            for leaf in each.leaves:
+                found += [self.related(leaf.operator, x.data) for x in leaf.operands if x.kind in ("iri", "text")]
+                found += [frozenset(self.about(leaf.left).items())] if leaf.scope else []
+        return tuple(found)
 
     def described(self, predicate: str) -> frozenset[str]:
         """The IRIs of which it states this."""

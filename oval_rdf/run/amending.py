@@ -11,7 +11,7 @@ from oval_rdf.model.errors import LateEventError
 from oval_rdf.model.result import Amendment
 from oval_rdf.model.times import CLOCKS_DIFFER, SURELY_A_SLIP, format_instant, now
 from oval_rdf.model.vocabulary import widened
-from oval_rdf.model.wording import rule_name
+from oval_rdf.model.wording import rule_mention, rule_name
 from oval_rdf.run.eras import Era
 from oval_rdf.run.stream import Stream
 
@@ -52,7 +52,7 @@ def amend(stream: Stream, program: Program, since: int | None, fingerprints: tup
     stream.reopen([*staying, era], stream.start)
     stream.close_eras()
     kept, added, removed = succession.names()
-    warnings = list(_losses(succession))
+    warnings = losses_in(succession)
     if since is not None and now() + CLOCKS_DIFFER < since <= stream.newest + 1:
         warnings.append("it starts only after an event that is dated ahead; state an earlier time to start it sooner")
     if since is not None and latest.since is not None and latest.since > since:
@@ -83,11 +83,17 @@ def unchanged(stream: Stream, program: Program) -> Amendment:
     return Amendment(version=era.version, since=since, kept=kept, added=[], removed=[], warnings=[])
 
 
-def _losses(succession: Succession) -> dict[str, None]:
-    found: dict[str, None] = {}
+def losses_in(succession: Succession) -> list[str]:
+    """Warnings on the counts and totals that do not go on."""
+    old, new, found = succession.old, succession.new, []
     for after, before in succession.predecessor.items():
-        if before not in succession.unchanged and (
-            lost := lost_in_change(succession.old[before], succession.new[after])
-        ):
-            found[f"{rule_name(succession.new[after])} {lost}"] = None
-    return found
+        if before not in succession.unchanged and (lost := lost_in_change(old[before], new[after])):
+            found.append(f"{rule_name(new[after])} {lost}")
+    removed = (number for number in old.in_force if number not in succession.successors and old[number].measured)
+    ended = {(old[number].role, old.agreement_of(number)) for number in removed}
+    for number in new.in_force if ended else ():
+        is_fresh = number not in succession.predecessor and new[number].measured
+        if is_fresh and (new[number].role, new.agreement_of(number)) in ended:
+            cause = "is a new rule, so its counts and totals start afresh; a changed rule keeps them only by its IRI"
+            found.append(f"{rule_mention(new[number])} {cause}")
+    return list(dict.fromkeys(found))

@@ -1,15 +1,14 @@
 """The work that may take long. It runs in worker processes, which can be killed when their time is up."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from oval_rdf.api.comparing import both_compiled, comparison
-from oval_rdf.api.compiled import Compiled
+from oval_rdf.api import comparing
 from oval_rdf.api.offline import audit
 from oval_rdf.api.tracker import Tracker
 from oval_rdf.model.batch import Batch
+from oval_rdf.model.comparison import Compared
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.vocabulary import Vocabulary
@@ -52,17 +51,19 @@ def validate(defaults: Defaults, body: ValidateBody, format: str) -> str:
 
 
 def compare(defaults: Defaults, body: CompareBody, format: str, seconds: float) -> str:
-    policies = both_compiled(documents(body.first, "first"), documents(body.second, "second"), body.settings(defaults))
-    return _compared(policies, format, seconds)
+    policies = comparing.both_compiled(
+        documents(body.first, "first"), documents(body.second, "second"), body.settings(defaults)
+    )
+    return _compared(comparing.comparison(policies, seconds), format)
 
 
 def preview(defaults: Defaults, amended: Definition, current: Definition, format: str, seconds: float) -> str:
-    policies = [amended.compiled(defaults), current.compiled_as_stored(defaults)]
-    return _compared(policies, format, seconds)
+    return _compared(
+        comparing.preview(amended.compiled(defaults), current.compiled_as_stored(defaults), seconds), format
+    )
 
 
-def _compared(policies: Sequence[Compiled], format: str, seconds: float) -> str:
-    compared = comparison(policies, seconds)
+def _compared(compared: Compared, format: str) -> str:
     untold = [each for each in compared.caveats if each.code != "undecided" and format == "text"]
     return rendered_comparison(compared, format) + warnings_as_text(untold)
 

@@ -149,7 +149,7 @@ def check(seed):
         for event in pair.events(60):
             assert not all(is_permitted(each.decide(log_document([event])), pair.options) for each in monitors)
     if relation == "unknown":
-        assert "do not count the same" in answer["warnings"][0]
+        assert "do not measure alike" in answer["warnings"][0]
     return relation
 
 

@@ -69,7 +69,22 @@ def hours(start, end, zone):
 
 LOW, HIGH = when("ex:f", "lt", 5), when("ex:f", "gt", 5)
 ANN, BOB, STAFF = (f"odrl:assignee ex:{name}" for name in ("ann", "bob", "staff"))
+EACH = "oval:per oval:party"
+
+
+def paid_for_each_use(reading, printing):
+    rules = may(more=f"odrl:duty ex:{reading}") + may(action="odrl:print", more=f"odrl:duty ex:{printing}")
+    return rules + "".join(f"ex:{x} odrl:action odrl:compensate ; oval:eachUse true . " for x in (reading, printing))
+
+
+def owed_by(who):
+    return may() + rule("obligation", action="odrl:delete", more=f"{who} ; {EACH}")
+
+
 PAIRS = {
+    "one payment for two uses": (paid_for_each_use("a", "b"), paid_for_each_use("c", "c"), "wider"),
+    "balances by other names": (paid_for_each_use("a", "b"), paid_for_each_use("c", "d"), "equivalent"),
+    "fewer who owe": (owed_by(ANN), owed_by(STAFF), "wider"),
     "between whole numbers": (may(LOW), may(when("ex:f", "lteq", 4)), "wider"),
     "neq": (may(when("ex:f", "neq", 5)), may(f"[ odrl:or {LOW}, {HIGH} ]"), "equivalent"),
     "two rules for one": (may(LOW) + may(HIGH), may(f"[ odrl:xone {LOW}, {HIGH} ]"), "equivalent"),
@@ -244,14 +259,14 @@ def test_a_dropped_duty_is_listed():
 def test_what_cannot_be_decided_is_unknown_and_says_why(run, write, tmp_path):
     late = compared(may(LOW), may(LOW), timeout=1e-9)
     assert (late.relation, codes(late)[0]) == ("unknown", "undecided") and "time limit" in late.warnings[0]
-    assert "do not count the same events" in compared(*PAIRS["other windows"][:2]).warnings[0]
+    assert "do not measure alike" in compared(*PAIRS["other windows"][:2]).warnings[0]
     policy, other = write("a.ttl", may(LOW)), write("b.ttl", may(HIGH))
     run("compile", policy, "-o", tmp_path / "q")
     assert run("compare", policy, other, "--queries", tmp_path / "q").exit_code == 1
     (query,) = (tmp_path / "q" / "rules").iterdir()
     query.write_text(query.read_text().replace("< 5", "< 6"))
     answer = run("compare", other, policy, "--queries", tmp_path / "q")
-    assert (answer.exit_code, answer.stdout[:7]) == (2, "unknown") and "the second's" in answer.stdout
+    assert (answer.exit_code, answer.stdout[:7]) == (2, "unknown") and "of the second has" in answer.stdout
     assert "another policy" in run("compare", other, other, "--queries", tmp_path / "q").stderr
 
 
@@ -283,6 +298,51 @@ def test_a_monitor_previews_an_amendment():
     answer = monitor.preview(knowledge=turtle("ex:eve odrl:partOf ex:staff ."))
     assert (answer.relation, answer.only_first.party) == ("wider", EX + "eve")
     assert not monitor.decide(answer.only_first)
+
+
+def test_a_preview_is_not_narrower_where_a_count_would_start_afresh():
+    monitor = oval_rdf.Monitor(turtle(count(3)))
+    answer = monitor.preview(turtle(count(2)))
+    assert answer.relation == "unknown" and "start afresh" in answer.warnings[0]
+    assert "start afresh" in monitor.amend(turtle(count(2))).warnings[0]
+
+
+def test_a_request_means_the_collections_of_the_offer():
+    wants, carving_out = may(more="odrl:target ex:records"), may_not(more="odrl:target ex:hiv")
+    offer = wants + carving_out + "ex:hiv odrl:partOf ex:records ."
+    answer = compared(wants + "ex:p a odrl:Request .", offer)
+    assert (answer.relation, answer.only_first.asset) == ("wider", EX + "hiv")
+    answer = compared(wants, offer)
+    assert (answer.relation, codes(answer)) == ("equivalent", ["doubtful-reading"])
+    assert "(read, hiv)" in answer.warnings[0]
+
+
+def test_a_request_cannot_make_itself_a_member():
+    request = may(more="odrl:assignee ex:eve") + "ex:p a odrl:Request . ex:eve odrl:partOf ex:staff ."
+    assert compared(request, may(more=STAFF)).relation == "disjoint"
+
+
+@pytest.mark.parametrize(
+    ("policy", "relation"),
+    [(owed_by(STAFF), "narrower"), (paying(10, STAFF), "wider"), (may() + rule("obligation", more=STAFF), "wider")],
+)
+def test_a_new_member_changes_a_duty_on_the_group(policy, relation):
+    assert compared(policy + "ex:eve odrl:partOf ex:staff .", policy).relation == relation
+
+
+def test_a_witness_has_no_negative_amount_if_a_history_will_do():
+    answer = compared(may(when("ex:size", "lteq", '"2 GB"')), may(total("5 GB"))).to_dict()
+    assert answer["only_first"]["features"][EX + "size"]["value"] > 0
+    assert answer["explanations"]["only_first"]["earlier"] >= 2
+
+
+def test_a_consequence_that_differs_is_named():
+    with_consequence = paying(10, "odrl:consequence [ odrl:action odrl:inform ]")
+    assert "or else the consequence [someone must inform]" in compared(with_consequence, paying(10)).serialize()
+
+
+def test_a_policy_that_permits_nothing_is_said_to():
+    assert codes(compared(may(LOW, HIGH), may(action="odrl:print"))) == ["grants-nothing"]
 
 
 def test_the_public_suite(shared):

@@ -55,6 +55,9 @@ def test_policies_are_compared_and_an_amendment_is_previewed(service):
     assert "previewed" in detail(service.put("/monitors/previewed?preview=true", content=new), 404)
     service.put("/monitors/previewed", content=old)
     assert service.put("/monitors/previewed?amend=true&preview=true", content=new).json() == answer
+    service.put("/monitors/previewed/agreements/b", content=PROLOGUE + QUOTA)
+    assert service.delete("/monitors/previewed/agreements/b?preview=true").json()["relation"] == "narrower"
+    assert service.delete("/monitors/previewed/agreements/b").is_success
     added = service.put("/monitors/previewed/agreements/a?preview=true", content=PROLOGUE + QUOTA).json()
     assert added["only_first"]["action"].endswith("read")
     assert len(service.get("/monitors/previewed/versions").json()) == 1

@@ -202,7 +202,9 @@ def version_routes(service: Service) -> APIRouter:
             return _told(unquote(name), monitor, await service.amended(monitor, change, starting(stated)))
 
     @router.delete("/{name}/agreements/{id}")
-    async def end_agreement(name: str, id: str, request: Request, since: From = None) -> Response:
+    async def end_agreement(
+        name: str, id: str, request: Request, preview: bool = False, since: From = None
+    ) -> Response:
         """End it. What is owed under it stays owed."""
         monitor, stated = await service.hosted(name), moment(since, "from")
         async with monitor.amending:
@@ -210,6 +212,8 @@ def version_routes(service: Service) -> APIRouter:
             if unquote(id) not in monitor.definition.agreements:
                 raise HTTPException(404, f"no agreement was put under the id {unquote(id)}")
             change = Change(agreements={unquote(id): None})
+            if preview:
+                return await _previewed(service, request, monitor, change)
             return _told(unquote(name), monitor, await service.amended(monitor, change, starting(stated)))
 
     return router
