@@ -36,6 +36,8 @@ class Following:
     def run(self, *, by_wall_clock: bool, waits_out_failures: bool) -> None:
         with self._tracker.reading() as stream:
             stream.refuse_relating_edits(stream.eras[-1], always=True)
+        self._warn(fresh := [each for each in self.verdict.caveats if each.code == "lost-events"])
+        self._warned.update(each.cause for each in fresh)
         self._tell([self.verdict])
         pause = 0.0
         while not self._follower.is_exhausted:

@@ -93,10 +93,10 @@ class Monitor:
         amended = Compiled(documents, checked(self._options | _lasting(options)))
         return Comparison(preview(amended, self._tracker.compiled))
 
-    def rejects(self) -> list[dict[str, Any]]:
-        """What is set aside, each as it stands in the file."""
+    def rejects(self, *, ahead: bool = False) -> list[dict[str, Any]]:
+        """What is set aside, each as it stands in the file; or else the events that are dated `ahead`."""
         with self._tracker.reading() as stream:
-            return setting_aside.waiting(stream, self._reject_file())
+            return setting_aside.dated_ahead(stream) if ahead else setting_aside.waiting(stream, self._reject_file())
 
     def retry(self, id: str, text: str | None = None) -> Result:
         """Hands in again what is set aside under this id, perhaps corrected. It is taken even if it is late."""

@@ -12,7 +12,7 @@ from oval_rdf.api.inputs import Inputs, Url, each_input, opened
 from oval_rdf.model.clock import zone_named
 from oval_rdf.model.errors import InputError
 from oval_rdf.model.options import Behaviour, DateOrder, DecimalMark, Duties, ReadOptions, Reasoning, Semantics
-from oval_rdf.model.times import UNITS, from_timedelta, parse_duration
+from oval_rdf.model.times import UNITS, from_timedelta, now, parse_duration
 from oval_rdf.read.events.objects import instant_of
 from oval_rdf.read.policy.profiles import read_profiles
 from oval_rdf.read.syntax.rdf import read_graph
@@ -114,7 +114,7 @@ def checked(options: Options) -> Checked:
 
 def moment(given: Moment | None, option: str) -> int | None:
     try:
-        return None if given is None else instant_of(given)
+        return None if given is None else now() if given == "now" else instant_of(given)
     except ValueError as error:
         raise InputError(f"{option}: {error}") from None
 

@@ -4,9 +4,10 @@ from collections.abc import Collection, Sequence
 
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError
-from oval_rdf.model.event import Event
+from oval_rdf.model.event import TRANSFER, Event, counting_order
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import digest
+from oval_rdf.model.wording import event_words
 from oval_rdf.read.events.excerpting import excerpts_by_document
 from oval_rdf.read.events.excerpts import ExcerptReader
 from oval_rdf.read.syntax.callbacks import without_secrets
@@ -56,6 +57,12 @@ def waiting(stream: Stream, file: RejectFile) -> list[Entry]:
     return [*(entry for name, entry in entries.items() if name in ids), *lacking]
 
 
+def dated_ahead(stream: Stream) -> list[Entry]:
+    """They are judged, but can be dismissed like what is set aside."""
+    records = sorted(stream.ahead(), key=counting_order)
+    return [{"id": each.id, "kind": "ahead", "cause": f"{event_words(each)} is dated ahead"} for each in records]
+
+
 def entry_of(stream: Stream, name: str, file: RejectFile) -> Entry:
     if name not in stream.course.set_aside:
         raise InputError(f"{name}: nothing is set aside under this id")
@@ -69,7 +76,8 @@ def retry(stream: Stream, entry: Entry, text: str | None, options: ReadOptions, 
     batch = ExcerptReader(stream.vocabulary, options).read([excerpt_in(entry, text)])
     if not batch.records:
         raise InputError(f"{entry['place']}: holds no event; dismiss it instead")
-    hand_in(stream, batch)
+    # A connector's agreements make many versions, which hardly bear on each other.
+    hand_in(stream, batch, under_any_version=all(each.id.startswith(TRANSFER) for each in batch.records))
     file.settle([entry["id"]], "taken", **({} if text is None else {"corrected": without_secrets(text)}))
     stream.course = stream.course._replace(set_aside=stream.course.set_aside - {entry["id"]})
 

@@ -24,7 +24,7 @@ from oval_rdf.read.syntax.sources import Source
 from oval_rdf.report.decisions import ExplainedDecision
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.report.warnings import future_caveats
-from oval_rdf.run.amending import Start, amend, unchanged
+from oval_rdf.run.amending import Start, amend, is_sooner, unchanged
 from oval_rdf.run.audit import Progress
 from oval_rdf.run.decide import decide, stated_time_of
 from oval_rdf.run.eras import Era
@@ -120,7 +120,7 @@ class Tracker:
 
     def _amended(self, earlier: str, since: Start) -> Amendment:
         stream, compiled = self._stream, self.compiled
-        if earlier == compiled.fingerprint:
+        if earlier == compiled.fingerprint and not is_sooner(since, stream):
             return unchanged(stream, compiled.program)
         self._is_amended = True
         return amend(stream, compiled.program, since(stream), (earlier, compiled.fingerprint))

@@ -45,9 +45,15 @@ def rejects(
                 say(f"warning: {entry['id']} stays set aside: {error}")
         if dismiss:
             setting_aside.dismiss(stream, dismiss, reason, tracker.rejects)
-        entries = setting_aside.waiting(stream, tracker.rejects)
+        sections = {
+            "Set aside": setting_aside.waiting(stream, tracker.rejects),
+            "Dated ahead": setting_aside.dated_ahead(stream),
+        }
     verdict = compiled.passed_on(tracker.verdict())
     warn(each for each in verdict.caveats if each.code != "set-aside")
-    listed = [f"  {each['id']}  {printable(str(each.get('cause')))}\n" for each in entries]
-    emit([rendered(verdict, "text"), *(["\nSet aside\n"] if listed else []), *listed], None, "text")
+    lines = [rendered(verdict, "text")]
+    for title, entries in sections.items():
+        lines += [f"\n{title}\n"] if entries else []
+        lines += (f"  {printable(each['id'])}  {printable(str(each.get('cause')))}\n" for each in entries)
+    emit(lines, None, "text")
     return 0 if verdict.status == "compliant" else 1

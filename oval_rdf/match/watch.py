@@ -8,9 +8,13 @@ from oval_rdf.model.clock import is_derived
 from oval_rdf.model.likeness import Lookalikes
 from oval_rdf.model.policy import SCOPES, Constraint, Rule, Scope, has_xone, leaves
 from oval_rdf.model.rules import Rules
+from oval_rdf.model.terms import ODRL, PREFIXES
 from oval_rdf.model.urls import normal_url, origin
 from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import Vocabulary
+
+_ACL = PREFIXES["acl"]
+_ALSO_WRITING = [ODRL + "append", ODRL + "delete"]
 
 
 class Watched(NamedTuple):
@@ -60,9 +64,27 @@ class Watch:
         found, vocabulary = self._terms[scope].respelled(term), self._vocabulary
         if scope == "asset" and self._containers:
             found += [each for folder in folders_above(term) for each in self._folders.respelled(folder)]
-        is_placed = scope == "asset" and term.startswith(vocabulary.origins)
-        if not is_placed and (scope == "action" or term not in vocabulary.terms[scope]):
+        if scope == "asset" and term.startswith(vocabulary.origins):
+            return found + self._meant_for(term)
+        if scope == "action" or term not in vocabulary.terms[scope]:
             found += self._terms[scope].elsewhere(term)
+        return found + (self._modes.get(term, []) if scope == "action" else [])
+
+    def _meant_for(self, url: str) -> list[str]:
+        """For an asset in a pod: a folder above it that lacks its last slash, and its name outside all pods."""
+        prohibited, origins = self._terms["asset"], self._vocabulary.origins
+        folders = [each for folder in folders_above(url) for each in prohibited.respelled(folder)]
+        return folders + [each for each in prohibited.elsewhere(url) if not each.startswith(origins)]
+
+    @cached_property
+    def _modes(self) -> dict[str, list[str]]:
+        """By ODRL's action: the prohibited access modes that an event with it may well have used."""
+        actions = (each for number in self.prohibitions for each in self._rules[number].actions)
+        found: dict[str, list[str]] = {}
+        for mode in sorted({term for each in actions for term in each.terms if term.startswith(_ACL)}):
+            wider = [each.data for each in self._knowledge.about(ODRL + "includedIn").get(mode, ())]
+            for action in wider + (_ALSO_WRITING if mode == _ACL + "Write" else []):
+                found.setdefault(action, []).append(mode)
         return found
 
     def of_rule(self, number: int) -> Watched:

@@ -13,7 +13,9 @@ class Binding:
         self._retired = _by_name(policies.retired)
         self.names: dict[int, set[str]] = {}  # of the policies that hold each rule
         self.agreement: dict[int, str] = {}  # for the rules of agreements, which see no event of another policy
+        self.contracts: set[str] = set()  # the agreements that have an id beside their policy's, as a connector's do
         for policy in (*policies.policies, *policies.retired):
+            self.contracts |= {policy.agreement} - {"", policy.id}
             for rule in policy.rules:
                 self.names.setdefault(number[rule.key], set()).update(policy.names)
                 if policy.agreement:

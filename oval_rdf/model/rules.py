@@ -115,6 +115,9 @@ class Rules(list[Rule]):
     def agreement_of(self, number: int) -> str | None:
         return self.binding.agreement.get(self.top[number])
 
+    def is_of_contract(self, number: int) -> bool:
+        return self.agreement_of(number) in self.binding.contracts
+
     @cached_property
     def copies(self) -> dict[str, list[int]]:
         """By content key: the rule, in each agreement that has it."""

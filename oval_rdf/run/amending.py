@@ -1,6 +1,8 @@
 """Puts another version in force on a stream."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from math import inf
 
 from oval_rdf.ledger.amending.counts import lost_in_change
@@ -9,9 +11,11 @@ from oval_rdf.match.program import Program
 from oval_rdf.model.course import Version
 from oval_rdf.model.errors import LateEventError
 from oval_rdf.model.result import Amendment
+from oval_rdf.model.rules import Rules
 from oval_rdf.model.times import CLOCKS_DIFFER, SURELY_A_SLIP, format_instant, now
+from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import widened
-from oval_rdf.model.wording import rule_mention, rule_name
+from oval_rdf.model.wording import rule_mention, rule_name, short
 from oval_rdf.run.eras import Era
 from oval_rdf.run.stream import Stream
 
@@ -33,8 +37,24 @@ def amendment_time(stream: Stream, stated: int | None) -> int | None:
     return stated
 
 
+@dataclass(frozen=True)
+class Stated:
+    """A start that somebody has chosen."""
+
+    time: int
+    is_checked: bool = True  # unless it is one that the stream has been given before
+
+    def __call__(self, stream: Stream) -> int | None:
+        return amendment_time(stream, self.time) if self.is_checked else self.time
+
+
 def starting(stated: int | None) -> Start:
-    return lambda stream: amendment_time(stream, stated)
+    return partial(amendment_time, stated=None) if stated is None else Stated(stated)
+
+
+def is_sooner(start: Start, stream: Stream) -> bool:
+    """Whether it brings the latest version forward."""
+    return isinstance(start, Stated) and start.time < (stream.eras[-1].since or -inf)
 
 
 def amend(stream: Stream, program: Program, since: int | None, fingerprints: tuple[str, str]) -> Amendment:
@@ -53,8 +73,12 @@ def amend(stream: Stream, program: Program, since: int | None, fingerprints: tup
     stream.close_eras()
     kept, added, removed = succession.names()
     warnings = losses_in(succession)
+    if stream.course.set_aside and since is not None:
+        warnings.append(
+            "what is set aside from before it must be handed in now, before later events close that version"
+        )
     if since is not None and now() + CLOCKS_DIFFER < since <= stream.newest + 1:
-        warnings.append("it starts only after an event that is dated ahead; state an earlier time to start it sooner")
+        warnings.append("it starts only after an event that is dated ahead; amend again from an earlier time")
     if since is not None and latest.since is not None and latest.since > since:
         warnings.append(f"version {latest.version}, which was to start at {format_instant(latest.since)}, never will")
     return noted(
@@ -84,11 +108,13 @@ def unchanged(stream: Stream, program: Program) -> Amendment:
 
 
 def losses_in(succession: Succession) -> list[str]:
-    """Warnings on the counts and totals that do not go on."""
+    """Warnings on the counts, totals and edits that do not go on."""
     old, new, found = succession.old, succession.new, []
     for after, before in succession.predecessor.items():
         if before not in succession.unchanged and (lost := lost_in_change(old[before], new[after])):
             found.append(f"{rule_name(new[after])} {lost}")
+        if before in old.edited and after not in new.edited:
+            found.append(f"{rule_name(new[after])} no longer runs as its edited query; --queries would keep that")
     removed = (number for number in old.in_force if number not in succession.successors and old[number].measured)
     ended = {(old[number].role, old.agreement_of(number)) for number in removed}
     for number in new.in_force if ended else ():
@@ -96,4 +122,12 @@ def losses_in(succession: Succession) -> list[str]:
         if is_fresh and (new[number].role, new.agreement_of(number)) in ended:
             cause = "is a new rule, so its counts and totals start afresh; a changed rule keeps them only by its IRI"
             found.append(f"{rule_mention(new[number])} {cause}")
+    keys = {key for number in succession.predecessor for key in new[number].usage.keys} & new.features
+    for key in sorted(each for each in keys if _operands(old, each) != _operands(new, each)):
+        cause = "so a value that a log gives as a short name or a numeral may be another key now, and start afresh"
+        found.append(f"the conditions on {short(key)} have changed, {cause}")
     return list(dict.fromkeys(found))
+
+
+def _operands(rules: Rules, left: str) -> set[Value]:
+    return {operand for each in rules.policies.constraints if each.left == left for operand in each.operands}

@@ -1,11 +1,13 @@
 """An era: the stretch of a stream that one version judges. Each starts from what the one before leaves."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Self
 
 from oval_rdf.ledger.amending.carrying import carried
+from oval_rdf.ledger.amending.renaming import with_keys_renamed
 from oval_rdf.ledger.amending.retiring import retired_policies, retiring
 from oval_rdf.ledger.amending.succession import Succession
 from oval_rdf.ledger.history import History
@@ -20,6 +22,7 @@ from oval_rdf.model.options import ReadOptions, Semantics
 from oval_rdf.model.policy import SCOPES, Policy, PolicySet
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.vocabulary import Slot, Vocabulary, widened
+from oval_rdf.read.events.names import as_now_named, renamed
 from oval_rdf.read.policy.vocabulary import policy_vocabulary
 from oval_rdf.report.explanations import worded_violations
 from oval_rdf.rewrite.conditions import Setting
@@ -38,7 +41,7 @@ class Meaning(NamedTuple):
 
 
 class Inheritance(NamedTuple):
-    """What the debts of earlier versions need, so that they can still be paid."""
+    """What the debts and counts of earlier versions need, so that they can go on."""
 
     retired: tuple[Policy, ...] = ()
     edits: tuple[tuple[str, Edit], ...] = ()
@@ -114,12 +117,18 @@ class Era:
         succession = Succession(before.program.rules, self.own.rules)
         tops = retiring(succession, state, self.since)
         self.inherit(self._inheritance(before, succession, tops))
-        closed = carried(succession, state, self.program.rules, tops, self.since)
+        closed = carried(succession, self._renamed(before, state), self.program.rules, tops, self.since)
         self.start_from(replace(closed, listed=self.own.listed))
         self._base = state
 
+    def _renamed(self, before: "Era", state: State) -> State:
+        vocabulary = self.own.vocabulary
+        if all(vocabulary.terms[scope] <= before.program.vocabulary.terms[scope] for scope in SCOPES):
+            return state
+        return with_keys_renamed(before.program.rules, state, partial(as_now_named, vocabulary=vocabulary))
+
     def start_from(self, closed: State) -> None:
-        records, self.waiting = list(map(without_derived, self.records)), []
+        records, self.waiting = [renamed(without_derived(each), self.own.vocabulary) for each in self.records], []
         self.reopen(closed, match_each(self.program, records))
 
     def _inheritance(self, before: "Era", succession: Succession, tops: list[int]) -> Inheritance:
@@ -129,8 +138,14 @@ class Era:
             for number, rule in enumerate(policy.rules[0].family(), top):
                 if rule.is_duty and number in old.edited:
                     edits.append((rule.key, before.program.edits.queries[number]))
-        keys = (zip(old[number].debt_keys, key, strict=True) for number, _, key in before.history.current.usage.owing)
-        named = {part for key in keys for part in key}
         was_known, known = before.program.vocabulary.terms, self.own.vocabulary.terms
-        lost = ((scope, term) for scope in SCOPES for term in was_known[scope] - known[scope])
+        lost = {(scope, term) for scope in SCOPES for term in was_known[scope] - known[scope]}
+        named = set(_parts_of_keys(old, before.history.current) if lost else ())
         return Inheritance(retired, tuple(edits), tuple(sorted(named.intersection(lost))))
+
+
+def _parts_of_keys(rules: Rules, state: State) -> Iterator[tuple[str, str]]:
+    for number, _, key in state.usage.meters:
+        yield from zip(rules[number].usage.keys, key, strict=True)
+    for number, _, key in state.usage.standings:
+        yield from zip(rules[number].debt_keys, key, strict=True)

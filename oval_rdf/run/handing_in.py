@@ -38,7 +38,8 @@ def hand_in(stream: Stream, batch: Batch, *, under_any_version: bool = False, ke
         oldest = min(too_old, key=counting_order)
         raise LateEventError(
             f"{event_words(oldest)} is older than version {era.version}, which starts at "
-            f"{format_instant(era.since or 0)}, and the state no longer holds the one before; dismiss it"
+            f"{format_instant(era.since or 0)}, and the state no longer holds the one before; "
+            "evaluate it under that version's policy, and dismiss it"
         )
     before = stream.frozen()
     try:

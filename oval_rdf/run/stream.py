@@ -26,7 +26,7 @@ from oval_rdf.model.terms import digest
 from oval_rdf.model.times import format_instant, now
 from oval_rdf.model.vocabulary import Vocabulary, widened
 from oval_rdf.model.wording import deed_words, plural
-from oval_rdf.read.events.names import only_read
+from oval_rdf.read.events.names import only_read, renamed
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.run.chunks import Window
 from oval_rdf.run.eras import Era
@@ -256,9 +256,15 @@ class Stream:
                 event = event._replace(record=next_copy(record, taken))
                 taken.add(event.record.id)
             elif known := self._by_id.get(record.id):
-                if without_derived(known).content != without_derived(record).content:
+                if not self._is_same(without_derived(known), without_derived(record)):
                     raise InputError(f"the event {record.id} was delivered before, with different content")
                 continue
             if self.accepted is not None:
                 self.accepted.append(without_derived(event.record))
             yield event
+
+    def _is_same(self, known: Record, record: Record) -> bool:
+        """An amendment between the two may have changed what a short name means."""
+        if known.content == record.content:
+            return True
+        return renamed(known, self.vocabulary).content == renamed(record, self.vocabulary).content

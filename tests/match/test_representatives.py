@@ -94,6 +94,7 @@ def test_numbers_that_sparql_rounds_or_casts_get_their_own_answer(monkeypatch, o
     assert results[0] == results[1]
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(strategies.randoms(use_true_random=True))
 def test_long_random_logs(random):

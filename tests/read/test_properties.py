@@ -49,6 +49,7 @@ def in_every_format(terms, words):
     yield "the events", [Event(time=cells["time"], **terms, features={"f": words})]
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(randoms)
 def test_one_event_has_one_verdict_and_the_same_warnings_in_every_format(random):
@@ -128,6 +129,7 @@ def damaged(statements, random):
     return [*rest, Triple(subject, misspelt(predicate.value, random), value)], False
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(cases, randoms)
 def test_an_unknown_statement_or_a_misspelt_term_never_widens_without_a_warning(case, random):

@@ -139,6 +139,7 @@ def generated_queries(policy, **options):
     return [rule_query(rule, program.setting).text for rule in program.rules]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [random_case, usage_case])
 def test_no_generated_query_relates_events(draw):
     for seed in range(100):
@@ -230,6 +231,7 @@ def rows(query, events):
     return Counter(tuple("_" if str(term).startswith("_:") else str(term) for term in row) for row in found)
 
 
+@pytest.mark.slow
 def test_where_it_says_no_each_event_alone_gives_what_all_give_together():
     telling = 0
     for seed in range(1500):

@@ -241,6 +241,7 @@ def fed_and_amended(case, random, hours, *, in_each):
 ANY_CASE = strategies.one_of(cases, usage_cases).filter(lambda case: case.policies).map(without_clock)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(ANY_CASE, randoms, strategies.sampled_from([0, 12, 30]))
 def test_amending_other_rules_changes_nothing(case, random, hours):
@@ -249,6 +250,7 @@ def test_amending_other_rules_changes_nothing(case, random, hours):
     assert (result.status, in_detail(result), result.quotas) == (offline.status, in_detail(offline), offline.quotas)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(ANY_CASE, randoms, strategies.sampled_from([0, 12, 30]))
 def test_rewording_rules_excuses_no_event_and_blames_no_other(case, random, hours):
@@ -258,3 +260,61 @@ def test_rewording_rules_excuses_no_event_and_blames_no_other(case, random, hour
     )
     assert {(each.kind, each.event, each.rule) for each in result.violations} == violations
     assert result.status == status
+
+
+NAMING_ANN = "ex:p odrl:permission [ odrl:action odrl:print ; odrl:assignee ex:ann ] ."
+TWICE_EACH = (
+    f"ex:p odrl:permission ex:r . ex:r odrl:action odrl:read ; oval:per oval:party ; odrl:constraint {count(2)} ."
+)
+
+
+@pytest.mark.parametrize("more", [("", NAMING_ANN, NAMING_ANN), (NAMING_ANN, "", ""), ("", NAMING_ANN, "")])
+def test_a_party_keeps_her_count_when_a_policy_starts_or_stops_naming_her(more):
+    monitor, permits = Monitor(turtle(TWICE_EACH + more[0])), []
+    for second, each in enumerate(more):
+        monitor.amend(policy := turtle(TWICE_EACH + each))
+        monitor = resumed(monitor, policy)
+        permits.append(monitor.decide(event(second, party="ann"), record=True).permitted)
+    assert permits == [True, True, False]
+
+
+def test_she_keeps_her_debt_too_and_an_event_of_hers_may_come_again():
+    monitor, use = Monitor(turtle(ERASE), lateness="1h"), event(1, party="ann", id=EX + "use")
+    monitor.feed([use])
+    monitor.amend(turtle(ERASE + NAMING_ANN))
+    assert monitor.feed([use, event(2, "delete", party="ben")]).status == "pending"
+    assert monitor.feed([event(3, "delete", party="ann")]).status == "compliant"
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "left"),
+    [("ex:a, ex:b", "ex:all", 1), ("ex:all", "ex:a, ex:b", 1), ("ex:a, ex:b", "ex:a, ex:c", 2)],
+)
+def test_counts_go_on_when_targets_are_merged_or_split(before, after, left):
+    def policy(targets):
+        return limited(count(3), more=f"; odrl:target {targets}")
+
+    monitor = Monitor(policy(before), knowledge=turtle("ex:a odrl:partOf ex:all . ex:b odrl:partOf ex:all ."))
+    monitor.feed([event(1, asset="a"), event(2, asset="b")])
+    monitor.amend(policy(after))
+    assert sum(monitor.decide(event(3 + n, asset="a"), record=True).permitted for n in range(4)) == left
+
+
+def test_an_amendment_can_be_brought_forward():
+    monitor = Monitor(STAFF, knowledge=members("ann"))
+    monitor.feed([event(1, party="ann")])
+    monitor.amend(knowledge=members("ben"), since=at(50))
+    assert monitor.amend().since == at(50) and monitor.amend(since=at(10)).since == at(10)
+    assert kinds(monitor.feed([event(9, party="ann"), event(10, party="ann")])) == ["unpermitted"]
+
+
+def test_a_change_of_time_zone_warns_of_the_day_that_starts_afresh():
+    daily = TWICE_EACH.replace("oval:party", "oval:day")
+    amendment = Monitor(turtle(daily)).amend(turtle(daily + 'ex:p oval:timeZone "Asia/Tokyo" .'))
+    assert "another zone" in amendment.warnings[0]
+
+
+def test_new_conditions_on_a_feature_that_is_a_key_warn():
+    each = TWICE_EACH.replace("oval:party", "ex:subject")
+    naming = f"ex:p odrl:prohibition [ odrl:action odrl:print ; odrl:constraint {on('ex:subject', 'eq', 'ex:ann')} ] ."
+    assert "conditions on subject" in Monitor(turtle(each)).amend(turtle(each + naming)).warnings[0]

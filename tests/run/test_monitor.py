@@ -1,7 +1,9 @@
 """`monitor` on files and on standard input, through half-written lines, rotation and kills."""
 
+import bz2
 import gzip
 import json
+import lzma
 import os
 import signal
 import subprocess
@@ -315,3 +317,21 @@ def test_an_open_event_may_be_longer_than_a_step_reads(write, catch_up, so_far):
     append(log, triples(2, "read"))
     catch_up(log)
     assert so_far().events == 2
+
+
+@pytest.mark.parametrize(("suffix", "pack"), [("gz", gzip.compress), ("bz2", bz2.compress), ("xz", lzma.compress)])
+def test_a_rotated_file_may_be_packed(write, catch_up, so_far, suffix, pack):
+    header, line = FORMS["log.csv"]
+    catch_up(log := write("log.csv", header + line(1, "read")))
+    write(f"log.csv.1.{suffix}", pack((log.read_text() + line(2, "read")).encode()))
+    log.write_text(header + line(3, "read"))
+    for _ in range(2):
+        assert (catch_up(log).exit_code, so_far().events, so_far().warnings) == (0, 3, [])
+
+
+def test_one_that_cannot_be_unpacked_warns_at_each_start(write, catch_up):
+    header, line = FORMS["log.csv"]
+    write("log.csv.2.zst", b"from before the monitor")
+    assert catch_up(log := write("log.csv", header + line(1, "read"))).stderr == ""
+    write("log.csv.1.zst", b"packed")
+    assert ["[lost-events]" in catch_up(log).stderr for _ in range(2)] == [True, True]

@@ -105,3 +105,10 @@ def test_the_commands(run, write, tmp_path):
     assert run("rejects", *files, "--dismiss", "all", "--reason", "a test").exit_code == 0
     assert "--state" in run("evaluate", files[0], log, "--rejects", rejects).stderr
     assert "an input" in run("evaluate", files[0], log, *files[1:4], log).stderr
+
+
+def test_an_event_that_is_dated_ahead_is_listed_and_can_be_dismissed(run, write, tmp_path):
+    files = [write("policy.ttl", QUOTA), "--state", tmp_path / "state.ttl", "--rejects", tmp_path / "rejects.jsonl"]
+    run("monitor", files[0], write("log.csv", f"time,action\n{at(1)},read\n2262-01-01,read\n"), *files[1:], "--once")
+    name = run("rejects", *files).stdout.partition("\nDated ahead\n")[2].split()[0]
+    assert run("rejects", *files, "--dismiss", name, "--reason", "a slip").stdout.startswith("compliant: 1 event")

@@ -20,7 +20,7 @@ from tests.callbacks import (
     rule,
     started,
 )
-from tests.samples import ROOT
+from tests.samples import ODRL, ROOT
 from tests.servers import service
 from tests.tutorials import follow
 
@@ -178,6 +178,51 @@ def test_retiring_takes_effect_at_its_own_time(watch, run):
 def test_a_retirement_that_cannot_be_heeded_draws_a_warning(watch, callbacks):
     watch.tell(finalized("a"), finalized("b"), *callbacks)
     assert "out-of-order" in watch.codes()
+
+
+@pytest.mark.parametrize("limit", [at_most(2), atomic(ODRL + "elapsedTime", "LEQ", "P3D")])
+def test_a_reactivated_agreement_goes_on_from_its_uses(tmp_path, run, limit):
+    with service(tmp_path) as client:
+        watch = Watch(client, tmp_path)
+        watch.tell(finalized("a", rule(limit)), finalized("b"), started("t1", "a", 1), started("t2", "a", 2))
+        watch.tell(retired("a", DAY), started("t3", "b", 2 * DAY), finalized("c"), started("t4", "c", 3 * DAY))
+        assert "quotas" not in watch.report()
+    with service(tmp_path) as watch.client:
+        watch.tell(retired("a", 4 * DAY, "Reactivated"), started("t5", "a", 5 * DAY))
+        assert watch.unpermitted() == ["t5"] and watch.audit(run) == watch.report()
+
+
+def test_a_renewal_has_its_own_count(watch, run):
+    watch.tell(finalized("a", rule(at_most(1))), started("t1", "a", 1), retired("a", DAY))
+    watch.tell(finalized("b", rule(at_most(1)), second=2 * DAY), started("t2", "b", 3 * DAY))
+    assert watch.unpermitted() == [] and watch.audit(run) == watch.report()
+
+
+def test_a_callback_that_breaks_off_shows_in_the_report_and_can_be_handed_in(watch):
+    watch.tell(finalized("a"))
+    whole = json.dumps(started("t1", "a", 10))
+    assert watch.client.post(f"{watch.path}/edc", content=whole[:-6]).status_code == 422
+    watch.tell(started("t2", "a", DAY), finalized("b"), started("t3", "b", 2 * DAY))
+    assert watch.report()["status"] == "pending"
+    (reject,) = watch.client.get(f"{watch.path}/rejects").json()
+    assert watch.client.post(f"{watch.path}/rejects/{reject['id']}", content=whole).json()["events"] == 3
+
+
+def test_an_audit_needs_the_logs_that_were_rotated(watch, run):
+    watch.tell(finalized("a"), started("t1", "z", 1))
+    (closed,) = watch.client.post(f"{watch.path}/rotate").json()["closed"]
+    assert watch.audit(run)["status"] == "violated"
+    (watch.folder / closed).unlink()
+    answer = run("audit", watch.folder)
+    assert answer.exit_code == 2 and closed in answer.stderr
+
+
+def test_an_end_that_is_brought_forward_is_audited_so(watch, run):
+    watch.tell(finalized("a"), started("t1", "a", 1))
+    watch.client.delete(f"{watch.path}/agreements/a", params={"from": "2026-04-01"})
+    watch.client.put(watch.path, json={}, params={"amend": True, "from": "2026-03-02"})
+    watch.tell(started("t2", "a", 2 * DAY))
+    assert watch.unpermitted() == ["t2"] and watch.audit(run) == watch.report()
 
 
 def test_an_agreement_that_was_put_by_hand_can_be_retired(watch):

@@ -145,6 +145,23 @@ def test_at_a_fixed_origin_a_permission_on_a_folder_covers_what_is_in_it(service
     assert status(service, new_monitor(service, TWO_EACH, gateway={"origin": SITE}), user="ann") == 200
 
 
+@pytest.mark.parametrize(
+    "slip",
+    [
+        f"odrl:target <{SITE}/private>",
+        "odrl:target </private/a.txt>",
+        "odrl:target <a.txt>",
+        'odrl:target "/private/a.txt"',
+        "odrl:target <http://localhost:8080/private/a.txt>",
+        f"odrl:target <{SITE}/private/> ; odrl:action <http://www.w3.org/ns/auth/acl#Write>",
+    ],
+)
+def test_a_prohibition_that_is_written_with_a_slip_still_stops_what_it_means(service, slip):
+    monitor = on_site(service, f"ex:p odrl:permission [ odrl:action odrl:use ] ; odrl:prohibition [ {slip} ] .")
+    asked = [status(service, monitor, path, user="ann", method="PUT") for path in ("/b.txt", "/private/a.txt")]
+    assert asked == [200, 403]
+
+
 def test_a_folder_that_is_not_known_as_one_fails_closed_and_says_so(service):
     monitor = new_monitor(service, ALL_BUT_PRIVATE)
     assert [status(service, monitor, each, user="ann") for each in ("/a", "/private/a")] == [200, 403]

@@ -55,18 +55,19 @@ class _Carrier:
 
     def _move(self) -> None:
         moved, usage = self._moved, self._state.usage
+        forgetful = {number for number in self._new.dormant if not self._new.is_of_contract(number)}
         for subject, tally in self._state.tallies.items():
             if subject.rule in moved:
                 self._tallies[subject._replace(rule=moved[subject.rule])] = tally
         for (number, atom, key), meter in usage.meters.items():
-            if number in moved and moved[number] not in self._new.dormant:
+            if number in moved and moved[number] not in forgetful:
                 self._meters[moved[number], atom, key] = meter.copy()
         for (number, atom, key), standing in usage.standings.items():
             if number in moved and not self._old[number].usage.each_use:
                 own = self._standings[moved[number], atom, key] = standing.copy()
                 if number in self._retired:
                     own.claims = deque(claims_left(self._succession, number, standing.claims, self._since))
-        for subject in [each for each in self._tallies if each.topic == "candidate" and each.rule in self._new.dormant]:
+        for subject in [each for each in self._tallies if each.topic == "candidate" and each.rule in forgetful]:
             del self._tallies[subject]
 
     def _inherit_tallies(self, number: int) -> None:
@@ -88,9 +89,9 @@ class _Carrier:
             by_atom[number, atom][key] = meter
         for number in (each for each in self._changed if self._new[each].measured):
             before = self._succession.predecessor[number]
-            is_single = self._old[before].atom_count == self._new[number].atom_count == 1
-            for atom, former in ({0: 0} if is_single else self._succession.atoms(number)).items():
-                meters = meters_of(self._old, self._state, (before, former), by_atom[before, former])
+            for atom, formers in self._succession.counted_with(number).items():
+                each_atom = (meters_of(self._old, self._state, (before, x), by_atom[before, x]) for x in formers)
+                meters = (pair for each in each_atom for pair in each.items())
                 for key, meter in refitted(self._old[before], self._new[number], meters, self._since).items():
                     if number in self._new.gauges:
                         self._meters[number, atom, key] = meter

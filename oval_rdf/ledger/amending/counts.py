@@ -27,6 +27,8 @@ def lost_in_change(before: Rule, after: Rule) -> str | None:
     kept, wanted = (Gauge(rule, fails_closed=False) for rule in (before, after))
     if not set(map(_aspect, after.usage.keys)) <= set(map(_aspect, before.usage.keys if before.metered else ())):
         return "has a new key, so its counts and totals start afresh"
+    if not set(after.usage.keys) <= set(before.usage.keys):
+        return "has its days in another zone, so the count of the present one may start afresh"
     if after.usage.window and not before.usage.window:
         return "has a new window, so its counts and totals start afresh"
     if any(_source(each, kept.amounts) is None for each in wanted.amounts):
@@ -48,7 +50,7 @@ def meters_of(rules: Rules, state: State, atomic: tuple[int, int], its_meters: d
     return {(): Meter(tally.first, tally.events, [])} if tally else {}
 
 
-def refitted(before: Rule, after: Rule, meters: dict[Key, Meter], since: int) -> dict[Key, Meter]:
+def refitted(before: Rule, after: Rule, meters: Iterable[tuple[Key, Meter]], since: int) -> dict[Key, Meter]:
     """Meters that the new keys no longer tell apart are added up."""
     kept, wanted = (Gauge(rule, fails_closed=False) for rule in (before, after))
     aspects = list(map(_aspect, before.usage.keys if before.metered else ()))
@@ -56,12 +58,20 @@ def refitted(before: Rule, after: Rule, meters: dict[Key, Meter], since: int) ->
     if not set(map(_aspect, after.usage.keys)) <= set(aspects) or (window and not before.usage.window):
         return {}
     alike: dict[Key, list[Meter]] = defaultdict(list)
-    for key, meter in meters.items():
+    for key, meter in meters:
         alike[tuple(key[aspects.index(_aspect(each))] for each in after.usage.keys)].append(meter)
     sources = [_source(each, kept.amounts) for each in wanted.amounts]
     lifetime = window.outlasts(since) if window and not wanted.needs_first else inf
     forget_at = min(lifetime, period_end(wanted.periods, since))
     return {key: _sum(each, sources, forget_at, has_window=bool(window)) for key, each in alike.items()}
+
+
+def added_up(meters: Sequence[Meter]) -> Meter:
+    """Those of one rule."""
+    if len(meters) == 1:
+        return meters[0].copy()
+    sources: list[_Source] = [(index, Fraction(1)) for index in range(len(meters[0].totals))]
+    return _sum(meters, sources, max(each.forget_at for each in meters), has_window=meters[0].recent is not None)
 
 
 _Source = tuple[int, Fraction] | None  # which of the old amounts a new one is, and by what to multiply it

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 
 from oval_rdf.ledger.amending.succession import Succession
 from oval_rdf.ledger.state import State
 from oval_rdf.ledger.usage.state import Claim
 from oval_rdf.model.policy import Component, Policy, Rule, Scope
+
+_CONTRACTS_KEPT = 1000  # rules, in case their contract is reactivated
 
 
 def claims_left(succession: Succession, number: int, claims: Iterable[Claim], since: int) -> list[Claim]:
@@ -16,14 +19,23 @@ def claims_left(succession: Succession, number: int, claims: Iterable[Claim], si
 
 
 def retiring(succession: Succession, state: State, since: int) -> list[int]:
-    """The permissions, prohibitions and obligations whose debts no rule of the new version takes over."""
+    """The permissions, prohibitions and obligations whose debts, or whose contract's past, no new rule takes over."""
     old, standings = succession.old, state.usage.standings
     changed = (bucket for bucket in state.usage.owing if bucket[0] not in succession.unchanged)
     tops = {old.top[each[0]] for each in changed if claims_left(succession, each[0], standings[each].claims, since)}
     for top, debts in state.debts.items():
         if debts and top not in succession.unchanged and not _is_replaced(succession, top, since):
             tops.add(top)
-    return sorted(tops)
+    return sorted(tops.union(_suspended(succession, state)))
+
+
+def _suspended(succession: Succession, state: State) -> list[int]:
+    """The rules of ended contracts, that have counts or duties to go on from. The latest come first."""
+    old, lasting = succession.old, set(map(succession.new.agreement_of, succession.new.in_force))
+    ended = {top for top in old.top if old.agreement_of(top) not in lasting and old.is_of_contract(top)}
+    tops = {top for top in ended if old[top].role != "obligation" and (old[top].measured or old[top].duties)}
+    used = chain((each.rule for each in state.tallies), (bucket[0] for bucket in state.usage.meters)) if tops else ()
+    return sorted(tops.intersection(old.top[number] for number in used))[:_CONTRACTS_KEPT]
 
 
 def _is_replaced(succession: Succession, top: int, since: int) -> bool:

@@ -10,7 +10,7 @@ from oval_rdf.model.terms import MINTED
 
 
 class Succession:
-    """Rules go by their numbers. One that is retired already has no successor."""
+    """Rules go by their numbers. One that is retired already has no successor, unless its contract comes back."""
 
     def __init__(self, old: Rules, new: Rules) -> None:
         self.old, self.new = old, new
@@ -28,18 +28,22 @@ class Succession:
             return rules[number].content_key, rules.agreement_of(number), rules.makes_owed(rules[rules.top[number]])
 
         following = {identity(self.new, number): number for number in self.new.in_force}
-        pairs = ((number, following.get(identity(self.old, number))) for number in self.old.in_force)
+        old, lasting = self.old, set(map(self.old.agreement_of, self.old.in_force))
+        retired = range(len(old.in_force), len(old))
+        suspended = (each for each in retired if old.is_of_contract(each) and old.agreement_of(each) not in lasting)
+        pairs = ((number, following.pop(identity(old, number), None)) for number in (*old.in_force, *suspended))
         return {before: after for before, after in pairs if after is not None}
 
     def _pair_the_rest(self) -> None:
-        """Agreements keep their own counts, unless one ends and another takes its place."""
+        """Agreements keep their own counts, unless one ends and another takes its place. A contract never does."""
         old, new = self.old, self.new
         if not (waiting := [number for number in new.in_force if number not in self.predecessor]):
             return
         lasting = set(map(old.agreement_of, old.in_force)) & set(map(new.agreement_of, new.in_force))
 
         def home(rules: Rules, number: int) -> str | None:
-            return agreement if (agreement := rules.agreement_of(number)) in lasting else ""
+            agreement = rules.agreement_of(number)
+            return agreement if agreement in lasting or rules.is_of_contract(number) else ""
 
         homes, known = {home(new, number) for number in waiting}, dict[Hashable, int]()
         # Of several that fit, one that would otherwise be lost comes first.
@@ -59,6 +63,12 @@ class Succession:
         earlier = {_terms(self.old[before], atom): atom for atom in self.old.atoms(before)}
         pairs = ((atom, earlier.get(_terms(self.new[after], atom))) for atom in self.new.atoms(after))
         return {atom: former for atom, former in pairs if former is not None}
+
+    def counted_with(self, after: int) -> dict[int, list[int]]:
+        """As `atoms`. But one with new terms goes on from all those whose terms are gone, since it may cover them."""
+        same, before = self.atoms(after), self.predecessor[after]
+        gone = sorted(set(self.old.atoms(before)) - set(same.values()))
+        return {atom: [same[atom]] if atom in same else gone for atom in self.new.atoms(after)}
 
     def names(self) -> tuple[list[str], list[str], list[str]]:
         """The IRIs of the rules that are kept, added and removed."""

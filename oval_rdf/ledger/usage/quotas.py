@@ -32,9 +32,9 @@ def quota_uses(rules: Rules, state: State, clock: int) -> Iterator[QuotaUse]:
         return (QuotaUse(number, atom, key, each, each.used(candidates, totals)) for each in known[number, atom])
 
     for subject, tally in state.tallies.items() if rules.count_ranges else ():
-        if subject.topic == "candidate" and subject.rule in rules.count_ranges:
+        if subject.topic == "candidate" and subject.rule in rules.count_ranges and subject.rule not in rules.dormant:
             yield from uses(subject.rule, subject.atom, (), tally.events, [])
     for (number, atom, key), meter in state.usage.meters.items():
         candidates, totals = meter.at(rules[number].usage.window, clock)
-        if candidates:
+        if candidates and number not in rules.dormant:
             yield from uses(number, atom, key, candidates, totals)

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 
 from pyoxigraph import NamedNode
 
 from oval_rdf.model.event import MINTED_EVENT, Record
 from oval_rdf.model.policy import Scope
-from oval_rdf.model.terms import digest, local_iri, spells_iri
+from oval_rdf.model.terms import LOCAL, digest, local_iri, spells_iri
 from oval_rdf.model.values import quoted
 from oval_rdf.model.vocabulary import Slot, Vocabulary
 from oval_rdf.read import limits
@@ -65,6 +66,18 @@ def only_read(record: Record, vocabulary: Vocabulary) -> Record:
     """Without the features that no rule reads."""
     features = tuple([each for each in record.features if vocabulary.reads(each.name)])
     return record if len(features) == len(record.features) else record._replace(features=features)
+
+
+def as_now_named(scope: Scope, term: str, vocabulary: Vocabulary) -> str:
+    """A short name that meant nothing when it was read may mean a term of a later version."""
+    with suppress(ValueError):
+        return (term.startswith(LOCAL) and vocabulary.find(scope, term)) or term
+    return term
+
+
+def renamed(record: Record, vocabulary: Vocabulary) -> Record:
+    action, party, asset = (term and as_now_named(scope, term, vocabulary) for scope, term in record.terms)
+    return record._replace(action=str(action), party=party, asset=asset)
 
 
 def anonymous_record(record: Record, copies: Counter[str], vocabulary: Vocabulary) -> Record:

@@ -11,7 +11,7 @@ from oval_rdf.model.batch import Batch
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.errors import InputError
 from oval_rdf.run.follow.lines import QUIET_SECONDS, STEP_BYTES, LineReader
-from oval_rdf.run.follow.rotation import MARK_BYTES, LogFile, end_of, mark_of, rotated_beside
+from oval_rdf.run.follow.rotation import MARK_BYTES, UNREADABLE, LogFile, end_of, mark_of, rotated_beside
 from oval_rdf.run.follow.steps import Cursor, Step
 from oval_rdf.run.sieve import Sieve
 
@@ -43,11 +43,11 @@ class FileFollower:
     def step(self, cursor: Cursor, sieve: Sieve) -> Step | None:
         with ExitStack() as stack:
             known = cursor.get("files") or [cursor, cursor.get("earlier", {})]
-            files = self._files(known, stack)
+            files, unreadable = self._files(known, stack)
             if "files" not in cursor:
-                return Step(self._first_cursor(cursor, files))
+                return Step(self._first_cursor(cursor, files) | {"unreadable": sorted(unreadable)})
             paired = self._paired(files, cursor["files"])
-            if step := self._loss(cursor, paired) or self._tidied(cursor, paired):
+            if step := self._loss(cursor, paired) or _unread(cursor, unreadable) or self._tidied(cursor, paired):
                 return step
             for file, own in paired.items():
                 if not own or (not own.get("packed") and file.size > own.get("offset", 0)):
@@ -57,23 +57,28 @@ class FileFollower:
         self.is_exhausted = self._once
         return None
 
-    def _files(self, known: list[Cursor], stack: ExitStack) -> list[LogFile]:
-        """Oldest first. The live one is opened before the others are listed, so a rotation between hides nothing."""
+    def _files(self, known: list[Cursor], stack: ExitStack) -> tuple[list[LogFile], dict[int, Path]]:
+        """Oldest first; and by their inodes, those that are packed in a way that cannot be read.
+
+        The live one is opened before the others are listed, so a rotation between hides nothing.
+        """
         with suppress(FileNotFoundError):
             if not self._live or self._path.stat().st_ino != self._live.inode:
                 fresh = LogFile(self._path)
                 if self._former:
                     self._former.close()
                 self._former, self._live = self._live, fresh
-        files, held = [], [each for each in (self._former, self._live) if each]
+        unreadable, files, held = {}, [], [each for each in (self._former, self._live) if each]
         for path, is_named in rotated_beside(self._path, {each.get("inode", 0) for each in known}):
             with suppress(FileNotFoundError):
                 file = stack.enter_context(closing(LogFile(path)))
-                if all(file.inode != each.inode for each in held) and (is_named or any(map(file.holds, known))):
+                if path.suffix in UNREADABLE:
+                    unreadable[file.inode] = path
+                elif all(file.inode != each.inode for each in held) and (is_named or any(map(file.holds, known))):
                     files.append(file)
         if self._former:
             files.append(self._former)
-        return sorted(files, key=lambda each: each.modified) + held[-1:]
+        return sorted(files, key=lambda each: each.modified) + held[-1:], unreadable
 
     def _first_cursor(self, cursor: Cursor, files: list[LogFile]) -> Cursor:
         """What was rotated away before is passed over. The first release's cursor knew of two files at most."""
@@ -177,6 +182,14 @@ class FileFollower:
                 f"{self._path}: its end, from line {position.get('line', 1)} on, lacks its line break or is "
                 "not a whole event. All before is in the state"
             )
+
+
+def _unread(cursor: Cursor, unreadable: dict[int, Path]) -> Step | None:
+    if not (fresh := unreadable.keys() - set(cursor.get("unreadable", ()))):
+        return None
+    path = unreadable[min(fresh)]
+    cause = f"{path.parent}: its rotated {path.suffix} files cannot be read, so they may hold events that were not seen"
+    return _warning(cursor | {"unreadable": sorted(unreadable)}, f"{cause}; have them packed with gzip, bzip2 or xz")
 
 
 def _has_given(cursor: Cursor) -> bool:

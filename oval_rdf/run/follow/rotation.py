@@ -1,21 +1,29 @@
 """The files of a log that is rotated. What a file holds tells it from the others better than its name does."""
 
+import bz2
 import gzip
+import lzma
 import os
 import re
 import shutil
 import tempfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from hashlib import blake2b
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from oval_rdf.run.follow.steps import Cursor
 
 MARK_BYTES = 4096
-_GZIP_TRAILER = 8
+# By suffix: how a file is opened, and how many of its last bytes hold its checksum.
+_PACKINGS: dict[str, tuple[Callable[[IO[bytes]], Any], int]] = {
+    ".gz": (gzip.open, 8),
+    ".bz2": (bz2.open, 16),
+    ".xz": (lzma.open, 64),
+}
+UNREADABLE = (".zst", ".lz4", ".lz", ".lzo", ".zip", ".br", ".Z")
 
 
 def mark_of(data: bytes) -> str:
@@ -47,19 +55,22 @@ class LogFile:
     @property
     def trailer(self) -> str:
         """The checksum and length by which a packed file is known without unpacking it."""
-        if self.path.suffix != ".gz":
+        if self.path.suffix not in _PACKINGS:
             return ""
-        self._file.seek(max(os.fstat(self._file.fileno()).st_size - _GZIP_TRAILER, 0))
-        return self._file.read(_GZIP_TRAILER).hex()
+        _, length = _PACKINGS[self.path.suffix]
+        self._file.seek(max(os.fstat(self._file.fileno()).st_size - length, 0))
+        return self._file.read(length).hex()
 
     def _content(self) -> IO[bytes]:
         """One that is still being packed has none yet."""
-        if self.path.suffix == ".gz" and not self._unpacked:
+        if self.path.suffix in _PACKINGS and not self._unpacked:
             self._unpacked = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
             self._file.seek(0)
             try:
-                shutil.copyfileobj(gzip.GzipFile(fileobj=self._file), self._unpacked)
-            except (EOFError, zlib.error, gzip.BadGzipFile):
+                shutil.copyfileobj(_PACKINGS[self.path.suffix][0](self._file), self._unpacked)
+            except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+                if getattr(error, "errno", None):
+                    raise
                 self._unpacked.truncate(0)
         return self._unpacked or self._file
 
@@ -92,7 +103,8 @@ def rotated_beside(path: Path, inodes: Collection[int]) -> list[tuple[Path, bool
 
 def _listing(path: Path, inodes: Collection[int]) -> list[tuple[int, int, int, Path, bool]]:
     stem, suffix, mark = re.escape(path.stem), re.escape(path.suffix), r"[._-](\d[\d._T-]*|old)"
-    pattern, found = re.compile(rf"{stem}(?:{suffix}{mark}|{mark}{suffix})(?:\.gz)?"), []
+    packed = "|".join(map(re.escape, (*_PACKINGS, *UNREADABLE)))
+    pattern, found = re.compile(rf"{stem}(?:{suffix}{mark}|{mark}{suffix})(?:{packed})?"), []
     with os.scandir(path.parent) as entries:
         for entry in entries:
             named = pattern.fullmatch(entry.name)

@@ -28,19 +28,11 @@ from oval_rdf.run.feeding import feed_batch
 from oval_rdf.run.follow.steps import pass_time
 from oval_rdf.run.stream import Stream
 from oval_rdf.service.monitors.definitions import Change, Definition, DefinitionFiles
-from oval_rdf.service.monitors.logs import LogFile, denial_line
+from oval_rdf.service.monitors.logs import denial_line, logs_in
 from oval_rdf.service.monitors.retries import remember, was_taken
 from oval_rdf.service.monitors.turns import Task, Turns
 from oval_rdf.state.journal import Journal
 from oval_rdf.write.events import event_lines
-
-
-def logs_in(folder: Path) -> dict[str, LogFile]:
-    return {
-        "decisions": LogFile(folder / "decisions.nt", "service decision log"),
-        "events": LogFile(folder / "events.nt", "service event log"),
-        "denials": LogFile(folder / "denials.jsonl", "service denial log"),
-    }
 
 
 class Hosted:

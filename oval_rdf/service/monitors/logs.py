@@ -24,6 +24,7 @@ class LogFile:
 
     def __init__(self, path: Path, cursor: str) -> None:
         self.path = path
+        self._list = path.with_name(f"rotated-{path.stem}.txt")  # shows which parts there should be
         self._length, self._start = cursor, f"{cursor} start"  # of the whole log, and of the part that is written to
 
     def length(self, cursors: Cursors) -> int:
@@ -34,6 +35,17 @@ class LogFile:
 
     def _rotated(self, cursors: Cursors) -> Path:
         return self.path.with_stem(f"{self.path.stem}-{self.length(cursors):015}")
+
+    def parts(self) -> list[Path]:
+        """All of them. Raises OSError."""
+        present = self.path.parent.glob(f"{self.path.stem}*{self.path.suffix}")
+        found = {*present, *map(self.path.with_name, self._closed())}
+        if missing := sorted(each for each in found if not each.exists()):
+            raise StateError(f"{missing[0]}: this part of the log has been moved away; put it back")
+        return sorted(found)
+
+    def _closed(self) -> list[str]:
+        return self._list.read_text().split() if self._list.exists() else []
 
     def append(self, cursors: Cursors, lines: bytes) -> None:
         try:
@@ -53,6 +65,7 @@ class LogFile:
     def repair(self, cursors: Cursors) -> None:
         """Finishes a rotation, and drops an entry, that a crash has cut short. Raises OSError."""
         if self._size(cursors) and self._rotated(cursors).exists():
+            save(self._list, [f"{name}\n".encode() for name in sorted({*self._closed(), self._rotated(cursors).name})])
             cursors[self._start] = cursors[self._length]
         if not self.path.exists() and not self._size(cursors):
             save(self.path, [])
@@ -76,6 +89,14 @@ class LogFile:
             return _within(rotated, self.path.open("rb"), self._size(cursors), start, end)
         except OSError as error:
             raise StateError(f"{self.path}: cannot be read: {error.strerror}") from None
+
+
+def logs_in(folder: Path) -> dict[str, LogFile]:
+    return {
+        "decisions": LogFile(folder / "decisions.nt", "service decision log"),
+        "events": LogFile(folder / "events.nt", "service event log"),
+        "denials": LogFile(folder / "denials.jsonl", "service denial log"),
+    }
 
 
 def _within(rotated: list[Path], current: IO[bytes], size: int, start: float, end: float) -> Iterator[bytes]:

@@ -14,10 +14,11 @@ from oval_rdf.model.errors import StateError
 from oval_rdf.model.event import Record
 from oval_rdf.read.events.triples import Triples
 from oval_rdf.report.verdicts import ExplainedVerdict
+from oval_rdf.run.amending import Start, Stated
 from oval_rdf.run.feeding import feed_batch
 from oval_rdf.service.bodies import Defaults
 from oval_rdf.service.monitors.definitions import DefinitionFiles
-from oval_rdf.service.monitors.logs import entries_in, time_of
+from oval_rdf.service.monitors.logs import entries_in, logs_in, time_of
 from oval_rdf.state.rejects import RejectFile
 
 _AT_ONCE = 20_000
@@ -35,7 +36,8 @@ def audited(folder: Path, defaults: Defaults, at: int | None) -> ExplainedVerdic
             count = bisect_left(entries, bound, key=itemgetter(0))
             _feed(tracker, entries[:count])
             del entries[:count]
-            tracker.amend(definition.compiled(defaults, tracker.compiled), lambda _, since=change.since: since)  # type: ignore[misc]
+            since: Start = (lambda _: None) if change.since is None else Stated(change.since, is_checked=False)
+            tracker.amend(definition.compiled(defaults, tracker.compiled), since)
         _feed(tracker, entries)
         with tracker.writing() as stream:
             stream.course = stream.course._replace(set_aside=frozenset(RejectFile(folder / "rejects.jsonl").entries()))
@@ -52,7 +54,8 @@ def _entries(folder: Path) -> Iterator[_Entry]:
         else []
     )
     dismissed = tuple(f"<{each['id']}{ending}> ".encode() for each in settled for ending in ("", ":named"))
-    for path in sorted([*folder.glob("decisions*.nt"), *folder.glob("events*.nt")]):
+    logs = logs_in(folder)
+    for path in sorted([*logs["decisions"].parts(), *logs["events"].parts()]):
         with path.open("rb") as log:
             yield from ((time_of(entry), entry) for entry in entries_in(log) if not entry.startswith(dismissed))
 

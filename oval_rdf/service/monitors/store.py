@@ -5,15 +5,13 @@ import secrets
 import shutil
 import threading
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 from fastapi import HTTPException
 
 from oval_rdf.model.errors import InputError, LateEventError, StateError
 from oval_rdf.model.terms import digest
-from oval_rdf.run.amending import Start, starting
-from oval_rdf.run.stream import Stream
+from oval_rdf.run.amending import Start, Stated, starting
 from oval_rdf.service.bodies import Defaults, MonitorBody
 from oval_rdf.service.monitors.definitions import FORMAT, Change, Definition, DefinitionFiles
 from oval_rdf.service.monitors.hosted import Hosted
@@ -78,7 +76,7 @@ class Monitors:
             raise ValueError("its journal is missing; restore it")
         definition = files.latest().after(pending or Change())
         if pending and not since:
-            since = starting(None) if pending.since is None else partial(_at, pending.since)
+            since = starting(None) if pending.since is None else Stated(pending.since, is_checked=False)
         hosted = Hosted(folder, definition, definition.compiled_as_stored(self.defaults), since)
         hosted.repair_logs()
         if not is_current:
@@ -129,10 +127,6 @@ class Monitors:
             if hosted := self.loaded.pop(name, None):
                 hosted.is_deleted = True
         shutil.rmtree(gone, ignore_errors=True)
-
-
-def _at(since: int, _: Stream) -> int:
-    return since
 
 
 def _name_of(folder: Path) -> str:

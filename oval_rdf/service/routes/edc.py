@@ -1,6 +1,7 @@
 """The address that takes an Eclipse Dataspace Connector's callbacks. Only agreements and uses are kept of them."""
 
 import asyncio
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -25,6 +26,7 @@ from oval_rdf.service.monitors.hosted import Hosted
 from oval_rdf.service.routes.common import SMALL_BODY, Service, monitor_router, raw_body
 
 Json = dict[str, Any]
+_SIGN_OF_A_CALLBACK = re.compile(r'"payload"|"specversion"|TransferProcess|ContractNegotiation|ContractAgreement')
 _BODY = raw_body("A callback, or a CloudEvent in binary or structured mode.", "application/json")
 
 
@@ -34,13 +36,16 @@ def edc_routes(service: Service) -> APIRouter:
     @router.post("/{name}/edc", openapi_extra=_BODY)
     async def take_callback(name: str, request: Request) -> Json:
         """A finalised negotiation puts its agreement in force, and a started transfer is one use under it."""
-        monitor, envelope = await service.hosted(name), await _envelope(request)
-        if (callback := envelope_in(envelope)) is None:
-            raise InputError("the body is neither a callback, with type and payload, nor a CloudEvent")
+        monitor, callback = await service.hosted(name), None
         try:
+            if (callback := envelope_in(envelope := await _envelope(request))) is None:
+                raise InputError("the body is neither a callback, with type and payload, nor a CloudEvent")
             return await _effect(service, monitor, callback)
         except InputError as error:
-            await monitor.do(partial(connector.set_callback_aside, monitor, dumps(envelope), error), writes=True)
+            text = dumps(envelope) if callback else (await request.body()).decode(errors="backslashreplace")
+            if not (callback or _SIGN_OF_A_CALLBACK.search(text) or "ce-type" in request.headers):
+                raise
+            await monitor.do(partial(connector.set_callback_aside, monitor, text, error), writes=True)
             if not monitor.definition.body.rejects:
                 raise
             return {"effect": "set aside", "cause": str(error)}

@@ -69,13 +69,15 @@ def reject_routes(service: Service) -> APIRouter:
     router = monitor_router("rejects")
 
     @router.get("/{name}/rejects")
-    async def list_rejects(name: str) -> list[dict[str, Any]]:
-        """What is set aside, each with its id, cause and text."""
+    async def list_rejects(name: str, ahead: bool = False) -> list[dict[str, Any]]:
+        """What is set aside, each with its id, cause and text; or else the events that are dated `ahead`."""
         monitor = await service.hosted(name)
 
         def waiting() -> list[dict[str, Any]]:
             with monitor.tracker.reading() as stream:
-                return setting_aside.waiting(stream, _rejects_of(monitor))
+                return (
+                    setting_aside.dated_ahead(stream) if ahead else setting_aside.waiting(stream, _rejects_of(monitor))
+                )
 
         # Text that is not UTF-8 could not be sent as it stands.
         entries = await monitor.do(waiting)
