@@ -16,8 +16,8 @@ from oval_rdf.model.errors import InputError, OtherPolicyError, missing_extra
 from oval_rdf.model.event import Event
 from oval_rdf.model.terms import ODRL, RDF
 from oval_rdf.report.comparison import comparison_as_json, rendered_comparison
-from oval_rdf.run.amending import losses_in
 from oval_rdf.run.eras import meaning_of, program_for
+from oval_rdf.run.losses import losses_in
 
 
 class Comparison:

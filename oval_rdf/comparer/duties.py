@@ -11,7 +11,7 @@ from oval_rdf.comparer.search import Question, Replays, Search
 from oval_rdf.comparer.sides import Side
 from oval_rdf.comparer.solver import Formula, all_of, any_of, negated
 from oval_rdf.model.canonical import rule_text
-from oval_rdf.model.policy import SCOPES, Rule
+from oval_rdf.model.policy import Rule, Scope
 from oval_rdf.model.usage import Usage
 
 _NO_BALANCE = -1
@@ -120,15 +120,19 @@ class Duties:
             is_alike = theirs.duties and duty.duties and theirs.deadline == duty.deadline
             if not is_alike or not all(self._asks(theirs, each) for each in consequences):
                 return False
+        owing, owing_there = _owing(self._side, duty), _owing(self._other, theirs)
+        if not all(members <= owing_there.get(scope, set()) for scope, members in owing.items()):
+            return False
         encoding = Encoding(self._space, Part({self._other: [theirs], self._side: [duty]}))
         performs, under_none = encoding.matches(self._other, theirs), encoding.event.policy.among([0])
-        # An obligation for each member is owed by all of them, and by each on their own.
-        keyed = [scope for scope in SCOPES if duty.role == "obligation" and scope in duty.debt_keys]
-        owing = [(encoding.fits(self._side, duty, each), encoding.fits(self._other, theirs, each)) for each in keyed]
-        if any(encoding.solver.solve(here, negated(there)) for here, there in owing):
-            return False
-        fails = negated(encoding.matches(self._side, duty))
-        return not encoding.solver.solve(performs, fails, under_none, *(here for here, _ in owing))
+        own_keys = (encoding.fits(self._side, duty, scope) for scope in owing)
+        return not encoding.solver.solve(performs, negated(encoding.matches(self._side, duty)), under_none, *own_keys)
+
+
+def _owing(side: Side, duty: Rule) -> dict[Scope, frozenset[str]]:
+    """An obligation for each member is owed by all of them, and by each on their own."""
+    keyed = (each for each in duty.picks(0).items() if duty.role == "obligation" and each[0] in duty.debt_keys)
+    return {scope: frozenset(side.rules.knowledge.individuals(scope, choice)) for scope, choice in keyed}
 
 
 def _is_as_strict(usage: Usage, other: Usage) -> bool:
@@ -150,7 +154,7 @@ def _text(duty: Rule) -> str:
 
 
 def _meaning(side: Side, duty: Rule) -> Hashable:
-    return _text(duty), side.rules.knowledge.bearing_on(duty)
+    return _text(duty), side.rules.knowledge.bearing_on(duty), tuple(_owing(side, duty).items())
 
 
 def _by_meaning(side: Side, duties: Sequence[Rule]) -> dict[Hashable, Rule]:

@@ -114,4 +114,7 @@ def _amounts(constraints: Sequence[Constraint]) -> Iterator[Sample]:
         roots = {scale_of(each).root for each in units}
         foreign = ("USD", "EUR", "JPY", "XXX") if any(map(is_currency, units)) else ("kg", "s", "m", "XXX")
         for unit in [each for each in foreign if scale_of(each).root not in roots][:1]:
-            yield Sample(Value("number", Decimal(1), unit), is_odd=True)
+            # A constraint without a unit takes the number as it stands.
+            bare = [Fraction(each.data) for each in finite if each.kind == "number" and not each.unit]
+            for number in map(decimal_of, numbers_around(bare) if bare else [Fraction(1)]):
+                yield from [Sample(Value("number", number, unit), is_odd=True)] if fits_decimal(number) else ()

@@ -70,7 +70,7 @@ class Judgement:
 
 def supplied_by(rules: Rules, events: Iterable[Record]) -> set[Supplied]:
     columns = columns_of(events).by_aspect
-    read = columns.keys() & rules.features
+    read = columns.keys() & rules.features.union(*rules.features_of_edits.values())
     supplied = {(each.scope or "", left, each.value.sort) for left in read for each, _ in columns[left]}
     for scope, left in rules.known_refinements:
         about = rules.knowledge.about(left)

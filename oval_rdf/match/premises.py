@@ -105,8 +105,9 @@ class Premises:
         unknown = [each for each in conditions if not self._knows_measures and is_measured(each)]
         found += [failure for each in conditions if each not in unknown for failure in self._failures(each)]
         if unknown and not found:
+            is_edited = self.rule in self.program.edits.queries
             counts = " and ".join(map(condition_words, unknown))
-            found.append(f"it holds only while {counts}, and this use is outside that")
+            found.append(f"it holds only while {counts}, and this use {'may be' if is_edited else 'is'} outside that")
         return found
 
     def _misfit(self, scope: Scope, choices: Sequence[Component]) -> str:

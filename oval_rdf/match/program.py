@@ -30,12 +30,22 @@ class Program:
         self.setting = setting
         self.vocabulary = vocabulary
         self.edits = edits
+        if edits.queries:
+            self._read_what_edits_name()
         self.listed = listed  # how many violations are kept for listing; None for all
         self.tuning = tuning
         self.index = Index(rules)
         self._cells = Cells(rules.policies.rules, rules.knowledge)
         self._memory: Memory | None = None
         self._queries: dict[int, RuleQuery] = {}
+
+    def _read_what_edits_name(self) -> None:
+        from oval_rdf.match.edited_terms import properties_of_events, with_terms_of
+        from oval_rdf.rewrite.folder.listed import Listed
+
+        queries = {number: Listed(edit.text) for number, edit in self.edits.queries.items()}
+        self.rules.read_in_edits({number: properties_of_events(each) for number, each in queries.items()})
+        self.vocabulary = with_terms_of(queries.values(), self.vocabulary, self.knowledge)
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in self.__dict__.items() if name != "watch"}

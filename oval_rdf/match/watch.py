@@ -124,7 +124,7 @@ class Watch:
                     name
                 }:
                     broader.setdefault(narrower, []).append(name)
-            self._values[left] = (Lookalikes(names), broader)
+            self._values[left] = (Lookalikes(names, names), broader)
         lookalikes, broader = self._values[left]
         found = [*lookalikes.respelled(value.data), *lookalikes.elsewhere(value.data)]
         # The reader of values has compared text with text.

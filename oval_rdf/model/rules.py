@@ -1,8 +1,8 @@
 """The rules in force, by number, with how they hang together."""
 
-from collections.abc import Collection, Set
+from collections.abc import Collection, Mapping, Set
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 
 from oval_rdf.model.binding import Binding
 from oval_rdf.model.canonical import rule_text
@@ -12,7 +12,7 @@ from oval_rdf.model.gauges import Gauge
 from oval_rdf.model.knowledge import Knowledge
 from oval_rdf.model.options import Semantics
 from oval_rdf.model.policy import SCOPES, PolicySet, Rule
-from oval_rdf.model.terms import MINTED
+from oval_rdf.model.terms import MINTED, POLICY
 from oval_rdf.model.usage import Key
 
 
@@ -34,6 +34,7 @@ class Rules(list[Rule]):
         self.blocked = {number for number, rule in enumerate(rules) if rule.role == "duty" and rule.id in violated}
         self.violated = violated
         self.edited: Set[int] = frozenset()
+        self.features_of_edits: dict[int, set[str]] = {}  # those that the rule itself does not read
         self.binding = Binding(policies, self.number)
         self.gauges = {
             n: Gauge(rule, fails_closed=semantics.fail_closed) for n, rule in enumerate(rules) if rule.metered
@@ -57,6 +58,13 @@ class Rules(list[Rule]):
         self.conversions = {each.converted: each for each in policies.constraints if each.converted}
         refinements = (each for each in policies.constraints if each.scope in ("party", "asset"))
         self.known_refinements = {(str(each.scope), each.left) for each in refinements if knowledge.about(each.left)}
+
+    def read_in_edits(self, properties: Mapping[int, Set[str]]) -> None:
+        """By rule: the properties of events that its edited query reads."""
+        self.clocks = sorted({*self.clocks, *filter(None, map(clock_of, chain(*properties.values())))})
+        for number, own in properties.items():
+            read = {POLICY, *self[number].usage.keys, *(name for leaf in self[number].leaves for name in leaf.features)}
+            self.features_of_edits[number] = {each for each in own - read if not is_derived(each)}
 
     def makes_owed(self, top: Rule) -> bool:
         if top.role == "permission" and self.semantics.duties != "before" and self.number[top.key] in self.in_force:

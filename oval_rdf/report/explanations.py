@@ -128,7 +128,8 @@ def _without_nearest(rules: Rules, record: Record, *, has_permissions: bool) -> 
 
 def _failures(premises: Premises) -> list[str]:
     if premises.rule in premises.program.edits.queries:
-        return [*premises.failures(), "its edited query does not match this event"]
+        is_sure = not premises.program.rules[premises.rule].measured
+        return [*premises.failures(), f"its edited query {'does' if is_sure else 'may'} not match this event"]
     return premises.failures() or ["this use is outside its count"]
 
 

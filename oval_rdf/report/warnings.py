@@ -1,6 +1,6 @@
 """Warnings where a rule would quietly fail to match, as on values that events lack or that are of another kind."""
 
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 
 from oval_rdf.ledger.judgement import supplied_by
 from oval_rdf.ledger.tallies import Subject, Tallies, events_in
@@ -8,7 +8,7 @@ from oval_rdf.match.matcher import rules_in_reach
 from oval_rdf.match.near_misses import near_misses_of_request
 from oval_rdf.match.program import Program
 from oval_rdf.model.batch import columns_of
-from oval_rdf.model.caveats import Caveat
+from oval_rdf.model.caveats import Caveat, Code
 from oval_rdf.model.event import Record, Supplied
 from oval_rdf.model.policy import Constraint, Rule
 from oval_rdf.model.rules import Rules
@@ -20,7 +20,7 @@ from oval_rdf.model.wording import condition_words, rule_mention, rule_name, sho
 _KINDS = {"numeral": "text", "text": "text", "iri": "an IRI", "day": "a time"}  # any other is "a" and its name
 
 
-def value_caveats(program: Program, supplied: Set[Supplied], asked: Iterable[Rule] | None = None) -> list[Caveat]:
+def value_caveats(program: Program, supplied: Set[Supplied], asked: Sequence[Rule] | None = None) -> list[Caveat]:
     """For a log or, with the rules that it `asked`, for a request."""
     advice = "" if program.semantics.fail_closed else "; --fail-closed makes prohibitions match instead"
     whose = "no event supplied" if asked is None else "the request does not supply"
@@ -40,7 +40,17 @@ def value_caveats(program: Program, supplied: Set[Supplied], asked: Iterable[Rul
                 found[name, "missing"] = Caveat("unsupplied-value", cause)
             for kind, cause in () if constraint.is_opaque else _kind_warnings(constraint, given - {"empty"}):
                 found.setdefault((name, kind), Caveat("other-kind", cause))
-    return [found[key] for key in sorted(found)]
+    return [*(found[key] for key in sorted(found)), *_lacking_for_edits(program, supplied, asked, whose)]
+
+
+def _lacking_for_edits(
+    program: Program, supplied: Set[Supplied], asked: Sequence[Rule] | None, whose: str
+) -> Iterator[Caveat]:
+    for number, features in sorted(program.rules.features_of_edits.items()):
+        rule, file = program.rules[number], program.edits.queries[number].name
+        for name in sorted(features - {name for _, name, _ in supplied}) if asked is None or rule in asked else ():
+            code: Code = "missing-value" if rule.role == "prohibition" else "unsupplied-value"
+            yield Caveat(code, f"{whose} {short(name)} ({name}), which the edited query {file} reads")
 
 
 def request_caveats(program: Program, records: list[Record]) -> list[Caveat]:

@@ -5,18 +5,15 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf
 
-from oval_rdf.ledger.amending.counts import lost_in_change
 from oval_rdf.ledger.amending.succession import Succession
 from oval_rdf.match.program import Program
 from oval_rdf.model.course import Version
 from oval_rdf.model.errors import LateEventError
 from oval_rdf.model.result import Amendment
-from oval_rdf.model.rules import Rules
 from oval_rdf.model.times import CLOCKS_DIFFER, SURELY_A_SLIP, format_instant, now
-from oval_rdf.model.values import Value
 from oval_rdf.model.vocabulary import widened
-from oval_rdf.model.wording import rule_mention, rule_name, short
 from oval_rdf.run.eras import Era
+from oval_rdf.run.losses import losses_in
 from oval_rdf.run.stream import Stream
 
 _VERSIONS_KEPT = 1000
@@ -72,7 +69,7 @@ def amend(stream: Stream, program: Program, since: int | None, fingerprints: tup
     stream.reopen([*staying, era], stream.start)
     stream.close_eras()
     kept, added, removed = succession.names()
-    warnings = losses_in(succession)
+    warnings = losses_in(succession, stream.course.versions)
     if stream.course.set_aside and since is not None:
         warnings.append(
             "what is set aside from before it must be handed in now, before later events close that version"
@@ -80,7 +77,8 @@ def amend(stream: Stream, program: Program, since: int | None, fingerprints: tup
     if since is not None and now() + CLOCKS_DIFFER < since <= stream.newest + 1:
         warnings.append("it starts only after an event that is dated ahead; amend again from an earlier time")
     if since is not None and latest.since is not None and latest.since > since:
-        warnings.append(f"version {latest.version}, which was to start at {format_instant(latest.since)}, never will")
+        planned = f"version {latest.version} was to start at {format_instant(latest.since)}, but never will"
+        warnings.append(f"{planned}; whatever this one has of its changes is in force from {format_instant(since)}")
     return noted(
         stream,
         Version(era.version, since, fingerprints[1], tuple(added), tuple(removed)),
@@ -105,29 +103,3 @@ def unchanged(stream: Stream, program: Program) -> Amendment:
     era.own.vocabulary = era.program.vocabulary = widened(program.vocabulary, era.program.vocabulary)
     kept, since = sorted({rule.id for rule in era.own.rules}), None if era.since is None else format_instant(era.since)
     return Amendment(version=era.version, since=since, kept=kept, added=[], removed=[], warnings=[])
-
-
-def losses_in(succession: Succession) -> list[str]:
-    """Warnings on the counts, totals and edits that do not go on."""
-    old, new, found = succession.old, succession.new, []
-    for after, before in succession.predecessor.items():
-        if before not in succession.unchanged and (lost := lost_in_change(old[before], new[after])):
-            found.append(f"{rule_name(new[after])} {lost}")
-        if before in old.edited and after not in new.edited:
-            found.append(f"{rule_name(new[after])} no longer runs as its edited query; --queries would keep that")
-    removed = (number for number in old.in_force if number not in succession.successors and old[number].measured)
-    ended = {(old[number].role, old.agreement_of(number)) for number in removed}
-    for number in new.in_force if ended else ():
-        is_fresh = number not in succession.predecessor and new[number].measured
-        if is_fresh and (new[number].role, new.agreement_of(number)) in ended:
-            cause = "is a new rule, so its counts and totals start afresh; a changed rule keeps them only by its IRI"
-            found.append(f"{rule_mention(new[number])} {cause}")
-    keys = {key for number in succession.predecessor for key in new[number].usage.keys} & new.features
-    for key in sorted(each for each in keys if _operands(old, each) != _operands(new, each)):
-        cause = "so a value that a log gives as a short name or a numeral may be another key now, and start afresh"
-        found.append(f"the conditions on {short(key)} have changed, {cause}")
-    return list(dict.fromkeys(found))
-
-
-def _operands(rules: Rules, left: str) -> set[Value]:
-    return {operand for each in rules.policies.constraints if each.left == left for operand in each.operands}

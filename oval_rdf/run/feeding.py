@@ -1,6 +1,7 @@
 """Feeds a batch to a stream: whole or, raising, not at all."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from heapq import merge
 from math import inf
 
@@ -31,7 +32,7 @@ def feed_log(
     """
     era, window = stream.era_at(inf), stream.next_window(keep_from)
     try:
-        with merged_chunks(era.program, log, workers, window, progress) as merger:
+        with merged_chunks(era.program, log, workers, _for_chunks(stream, window), progress) as merger:
             batch = merger.total
             is_in_era = len(stream.eras) == 1 or not batch.oldest or stream.era_at(batch.oldest.time) is era
             if is_in_era and not batch.has_transfers:
@@ -59,7 +60,7 @@ def feed_batch(stream: Stream, batch: Batch, workers: Workers = HERE, keep_from:
                 Log([Batch(records, file=batch.file, files=batch.files)], _NO_OPTIONS),
                 stream.next_window(keep_from),
             )
-            with merged_chunks(era.program, log, workers, window) as merger:
+            with merged_chunks(era.program, log, workers, _for_chunks(stream, window)) as merger:
                 _take(stream, era, merger, window)
                 stream.note(merger.total.caveats)
             stream.note_transfers(records)
@@ -70,6 +71,11 @@ def feed_batch(stream: Stream, batch: Batch, workers: Workers = HERE, keep_from:
     stream.last_batch = _named(digest or 0)
     stream.note(batch.caveats)
     return _passing(batch.caveats)
+
+
+def _for_chunks(stream: Stream, window: Window) -> Window:
+    """Where the events are logged, each must reach the stream itself, and not only a tally of it."""
+    return window if stream.accepted is None else replace(window, up_to=inf)
 
 
 def _named(digest: int) -> str:

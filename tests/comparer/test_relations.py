@@ -173,6 +173,7 @@ PAIRS = {
     ),
     "a duty": (paying(10), may(), "narrower"),
     "a higher price": (paying(20), paying(10), "narrower"),
+    "a price in any currency": (paying(20), paying('"10 EUR"'), "overlapping"),
     "a duty for someone": (paying(10, ANN), paying(10), "narrower"),
     "another duty": (paying(10), deleting("P7D"), "overlapping"),
     "less, but for free": (may(more=ANN), paying(10), "overlapping"),
@@ -328,6 +329,10 @@ def test_a_request_cannot_make_itself_a_member():
 )
 def test_a_new_member_changes_a_duty_on_the_group(policy, relation):
     assert compared(policy + "ex:eve odrl:partOf ex:staff .", policy).relation == relation
+
+
+def test_a_member_who_becomes_a_group_no_longer_owes():
+    assert compared(owed_by(STAFF) + "ex:ann odrl:partOf ex:bob .", owed_by(STAFF)).relation == "wider"
 
 
 def test_a_witness_has_no_negative_amount_if_a_history_will_do():

@@ -318,3 +318,71 @@ def test_new_conditions_on_a_feature_that_is_a_key_warn():
     each = TWICE_EACH.replace("oval:party", "ex:subject")
     naming = f"ex:p odrl:prohibition [ odrl:action odrl:print ; odrl:constraint {on('ex:subject', 'eq', 'ex:ann')} ] ."
     assert "conditions on subject" in Monitor(turtle(each)).amend(turtle(each + naming)).warnings[0]
+
+
+def reviewing(deadline, more=""):
+    limit = on("odrl:dateTime", "lteq", f'"{at(deadline)}"^^xsd:dateTime')
+    return turtle(
+        f"""{ANYTHING} ex:p odrl:obligation ex:o . ex:o odrl:assignee ex:staff ; odrl:action odrl:reviewPolicy ;
+        oval:per oval:party ; odrl:constraint {limit} {more} ."""
+    )
+
+
+def test_a_later_deadline_does_not_free_one_who_has_left():
+    monitor = Monitor(reviewing(30), knowledge=members("ann", "ben"))
+    monitor.feed([event(1, "reviewPolicy", party="ann")])
+    monitor.amend(knowledge=members("ann"))
+    monitor.feed([event(2)])
+    assert monitor.amend(reviewing(40)).warnings == []
+    assert [(each.kind, each.party) for each in monitor.feed([event(50)]).violations] == [("expired", EX + "ben")]
+
+
+@pytest.mark.parametrize(
+    ("policy", "action"),
+    [(reviewing(30), "reviewPolicy"), (turtle(f"{ERASE} ex:erase odrl:assignee ex:staff ."), "delete")],
+)
+def test_one_who_has_left_can_still_pay(policy, action):
+    monitor = Monitor(policy, knowledge=members("ann", "ben"))
+    monitor.feed([event(1, party="ann"), event(2, party="ben")])
+    monitor.amend(knowledge=members("ann"))
+    assert len(monitor.feed([event(3, action, party="ann")]).pending) == 1
+    monitor = resumed(monitor, policy, knowledge=members("ann"))
+    assert monitor.feed([event(4, action, party="ben")]).status == "compliant"
+
+
+def test_one_who_joins_after_a_deadline_has_not_missed_it():
+    monitor = Monitor(reviewing(30), knowledge=members("ann"))
+    monitor.feed([event(1, "reviewPolicy", party="ann"), event(40)])
+    monitor.amend(knowledge=members("ann", "cy"))
+    assert monitor.feed([event(50)]).status == "compliant"
+
+
+def test_groups_that_overlap_do_not_double_a_members_count_when_they_merge():
+    knowledge = turtle("ex:ann odrl:partOf ex:staff, ex:guests, ex:all .")
+    each = "; oval:per oval:party ; odrl:assignee"
+    monitor = Monitor(limited(count(3), more=f"{each} ex:staff, ex:guests"), knowledge=knowledge)
+    monitor.feed([event(1, party="ann"), event(2, party="ann")])
+    monitor.amend(limited(count(3), more=f"{each} ex:all"))
+    assert [monitor.decide(event(3 + n, party="ann"), record=True).permitted for n in range(2)] == [True, False]
+
+
+PAYING = (
+    "ex:p odrl:permission ex:r . ex:r odrl:duty [ odrl:action odrl:compensate ; oval:eachUse true ; odrl:constraint"
+)
+
+
+@pytest.mark.parametrize(
+    ("versions", "words"),
+    [
+        ([limited(count(2)), turtle(ANYTHING), limited(count(2))], "was removed before"),
+        ([limited(count(2), more=f"; odrl:target ex:a{more}") for more in (", ex:b", "")], "forgets the counts"),
+        ([reviewing(30), reviewing(30, f", {on('ex:pages', 'gteq', 5)}")], "stays done"),
+        ([turtle(f"{PAYING} {on('ex:sum', 'gteq', price)} ] .") for price in (3, 4)], "credits start afresh"),
+    ],
+)
+def test_an_amendment_warns_of_what_it_does_not_carry_over_as_it_was(versions, words):
+    monitor = Monitor(versions[0], knowledge=members("ann"))
+    for second, version in enumerate(versions[1:]):
+        monitor.feed([event(second)])
+        warnings = monitor.amend(version).warnings
+    assert len(warnings) == 1 and words in warnings[0]

@@ -55,12 +55,12 @@ def test_policies_are_compared_and_an_amendment_is_previewed(service):
     assert "previewed" in detail(service.put("/monitors/previewed?preview=true", content=new), 404)
     service.put("/monitors/previewed", content=old)
     assert service.put("/monitors/previewed?amend=true&preview=true", content=new).json() == answer
-    service.put("/monitors/previewed/agreements/b", content=PROLOGUE + QUOTA)
-    assert service.delete("/monitors/previewed/agreements/b?preview=true").json()["relation"] == "narrower"
-    assert service.delete("/monitors/previewed/agreements/b").is_success
     added = service.put("/monitors/previewed/agreements/a?preview=true", content=PROLOGUE + QUOTA).json()
     assert added["only_first"]["action"].endswith("read")
     assert len(service.get("/monitors/previewed/versions").json()) == 1
+    service.put("/monitors/previewed/agreements/b", content=PROLOGUE + QUOTA)
+    assert service.delete("/monitors/previewed/agreements/b?preview=true").json()["relation"] == "narrower"
+    assert service.delete("/monitors/previewed/agreements/b").is_success
 
 
 def test_content_negotiation(service):
@@ -371,6 +371,16 @@ def test_an_amended_monitor_keeps_its_counts_and_an_audit_of_its_logs_agrees(run
     audit = json.loads(run("audit", *(tmp_path / "data/monitors").iterdir(), "-f", "json").stdout)
     assert [each["time"] for each in audit["violations"]] == [at(5), at(20)]
     assert all(audit[key] == report[key] for key in ("status", "events", "violations", "pending", "versions"))
+
+
+@pytest.mark.parametrize("size", [2, 60_000])
+def test_every_event_of_a_batch_is_logged_though_the_window_has_closed_over_it(tmp_path, run, size):
+    rows = "".join(f"2026-03-01T00:00:00.{n:06}Z,{'read' if n % 2 else 'sell'}\n" for n in range(size))
+    with servers.service(tmp_path) as service:
+        service.put("/monitors/m", content=f"{PROLOGUE} ex:p odrl:permission [ odrl:action odrl:read ] .")
+        report = service.post("/monitors/m/events", content=f"time,action\n{rows}").json()
+    audit = json.loads(run("audit", tmp_path / "data/monitors/m", "-f", "json").stdout)
+    assert [(each["events"], each["violation_count"]) for each in (report, audit)] == [(size, size // 2)] * 2
 
 
 def test_an_amendment_that_a_crash_has_cut_short_is_finished(tmp_path):

@@ -1,7 +1,7 @@
 """The state with which a new version starts: all that the one before has found, under the new rules' numbers."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from math import inf
 
@@ -15,6 +15,7 @@ from oval_rdf.ledger.usage.duties import opening
 from oval_rdf.ledger.usage.state import Meter, Standing, usage_state
 from oval_rdf.ledger.usage.timers import Bucket
 from oval_rdf.model.matches import Tally
+from oval_rdf.model.policy import Rule
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.usage import Key
 
@@ -66,7 +67,7 @@ class _Carrier:
             if number in moved and not self._old[number].usage.each_use:
                 own = self._standings[moved[number], atom, key] = standing.copy()
                 if number in self._retired:
-                    own.claims = deque(claims_left(self._succession, number, standing.claims, self._since))
+                    own.claims = deque(claims_left(self._succession, (number, atom, key), standing.claims, self._since))
         for subject in [each for each in self._tallies if each.topic == "candidate" and each.rule in forgetful]:
             del self._tallies[subject]
 
@@ -90,8 +91,15 @@ class _Carrier:
         for number in (each for each in self._changed if self._new[each].measured):
             before = self._succession.predecessor[number]
             for atom, formers in self._succession.counted_with(number).items():
-                each_atom = (meters_of(self._old, self._state, (before, x), by_atom[before, x]) for x in formers)
-                meters = (pair for each in each_atom for pair in each.items())
+                # Atomic rules that differ only in what is a key have counted the same uses under it.
+                alike = {
+                    (key, _unkeyed(self._old[before], former)): meter
+                    for former in formers
+                    for key, meter in meters_of(
+                        self._old, self._state, (before, former), by_atom[before, former]
+                    ).items()
+                }
+                meters = ((key, meter) for (key, _), meter in alike.items())
                 for key, meter in refitted(self._old[before], self._new[number], meters, self._since).items():
                     if number in self._new.gauges:
                         self._meters[number, atom, key] = meter
@@ -124,7 +132,7 @@ class _Carrier:
         return [heir for each in sharers for heir in successors.get(each, ())]
 
     def _open_obligations(self) -> None:
-        """For each member that is new to an obligation, or still owes one that has changed."""
+        """For each member that is new to an obligation before its deadline, or still owes one that has changed."""
         members: dict[tuple[int, int], set[Key]] = {}
         for bucket, standing in opening(self._new).standings.items():
             number, atom, key = bucket
@@ -135,7 +143,8 @@ class _Carrier:
             if before is not None and former is not None and self._old[before].debt_keys == self._new[number].debt_keys:
                 if (before, former) not in members:
                     members[before, former] = set(self._old.members_owing(before, former))
-                if key in members[before, former] and not self._is_open((before, former, key)):
+                is_too_late = all(each.too_late <= self._since for each in standing.claims)
+                if not self._is_open((before, former, key)) if key in members[before, former] else is_too_late:
                     continue
             self._standings.setdefault(bucket, standing)
 
@@ -144,4 +153,9 @@ class _Carrier:
         if bucket[0] not in self._old.claiming:
             return Subject("match", *bucket[:2]) not in self._state.tallies
         standing = self._state.usage.standings.get(bucket) or Standing()
-        return len(claims_left(self._succession, bucket[0], standing.claims, self._since)) < len(standing.claims)
+        return len(claims_left(self._succession, bucket, standing.claims, self._since)) < len(standing.claims)
+
+
+def _unkeyed(rule: Rule, atom: int) -> Hashable:
+    picks = rule.picks(atom).items()
+    return tuple(choice.refinements if scope in rule.usage.keys else choice for scope, choice in picks)

@@ -7,14 +7,17 @@ from itertools import chain
 from oval_rdf.ledger.amending.succession import Succession
 from oval_rdf.ledger.state import State
 from oval_rdf.ledger.usage.state import Claim
+from oval_rdf.ledger.usage.timers import Bucket
 from oval_rdf.model.policy import Component, Policy, Rule, Scope
 
 _CONTRACTS_KEPT = 1000  # rules, in case their contract is reactivated
 
 
-def claims_left(succession: Succession, number: int, claims: Iterable[Claim], since: int) -> list[Claim]:
-    """An obligation that is changed before its deadline is owed on the new terms instead."""
-    is_replaced = succession.old[number].role == "obligation" and number in succession.successors
+def claims_left(succession: Succession, bucket: Bucket, claims: Iterable[Claim], since: int) -> list[Claim]:
+    """An obligation that is changed before its deadline is owed on the new terms instead, but not by a leaver."""
+    number, _, key = bucket
+    is_obligation = succession.old[number].role == "obligation" and number in succession.successors
+    is_replaced = is_obligation and not succession.has_left(number, key)
     return [each for each in claims if not is_replaced or each.overdue or each.too_late <= since]
 
 
@@ -22,7 +25,7 @@ def retiring(succession: Succession, state: State, since: int) -> list[int]:
     """The permissions, prohibitions and obligations whose debts, or whose contract's past, no new rule takes over."""
     old, standings = succession.old, state.usage.standings
     changed = (bucket for bucket in state.usage.owing if bucket[0] not in succession.unchanged)
-    tops = {old.top[each[0]] for each in changed if claims_left(succession, each[0], standings[each].claims, since)}
+    tops = {old.top[each[0]] for each in changed if claims_left(succession, each, standings[each].claims, since)}
     for top, debts in state.debts.items():
         if debts and top not in succession.unchanged and not _is_replaced(succession, top, since):
             tops.add(top)

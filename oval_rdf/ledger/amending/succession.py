@@ -7,6 +7,7 @@ from oval_rdf.model.canonical import rule_text
 from oval_rdf.model.policy import Rule
 from oval_rdf.model.rules import Rules
 from oval_rdf.model.terms import MINTED
+from oval_rdf.model.usage import Key
 
 
 class Succession:
@@ -19,6 +20,7 @@ class Succession:
         # By a new rule: the one whose counts it takes over.
         self.predecessor = {after: before for before, after in self.unchanged.items()}
         self._pair_the_rest()
+        self._owing: dict[int, set[Key] | None] = {}
         self.successors: dict[int, list[int]] = {}
         for after, before in self.predecessor.items():
             self.successors.setdefault(before, []).append(after)
@@ -31,8 +33,16 @@ class Succession:
         old, lasting = self.old, set(map(self.old.agreement_of, self.old.in_force))
         retired = range(len(old.in_force), len(old))
         suspended = (each for each in retired if old.is_of_contract(each) and old.agreement_of(each) not in lasting)
-        pairs = ((number, following.pop(identity(old, number), None)) for number in (*old.in_force, *suspended))
+        # A debt that is carried on as it is could no longer be paid by a member who has left.
+        narrowed = {old.top[number] for number in old.in_force if old[number].is_duty and self._loses_members(number)}
+        whole = (number for number in (*old.in_force, *suspended) if old.top[number] not in narrowed)
+        pairs = ((number, following.pop(identity(old, number), None)) for number in whole)
         return {before: after for before, after in pairs if after is not None}
+
+    def _loses_members(self, number: int) -> bool:
+        before, after = self.old.knowledge, self.new.knowledge
+        choices = ((scope, each) for scope, some in self.old[number].components for each in some)
+        return any(not before.members(*each) <= after.members(*each) for each in choices)
 
     def _pair_the_rest(self) -> None:
         """Agreements keep their own counts, unless one ends and another takes its place. A contract never does."""
@@ -69,6 +79,15 @@ class Succession:
         same, before = self.atoms(after), self.predecessor[after]
         gone = sorted(set(self.old.atoms(before)) - set(same.values()))
         return {atom: [same[atom]] if atom in same else gone for atom in self.new.atoms(after)}
+
+    def has_left(self, obligation: int, key: Key) -> bool:
+        """Whether a member no longer owes an obligation, though it is for the same parties and assets as before."""
+        if obligation not in self._owing:
+            old, new, after = self.old[obligation], self.new, self.successors[obligation][0]
+            is_alike = old.debt_keys == new[after].debt_keys and len(self.atoms(after)) == old.atom_count
+            owing = {each for atom in new.atoms(after) for each in new.members_owing(after, atom)}
+            self._owing[obligation] = owing if is_alike and old.debt_keys else None
+        return (keys := self._owing[obligation]) is not None and key not in keys
 
     def names(self) -> tuple[list[str], list[str], list[str]]:
         """The IRIs of the rules that are kept, added and removed."""

@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from oval_rdf.model.errors import InputError
+from oval_rdf.model.knowledge import HIERARCHY_PREDICATES
 from oval_rdf.model.wording import listing
 from oval_rdf.read.syntax.sparql import selected_variables
 from oval_rdf.rewrite.folder.conflicts import Conflict
 from oval_rdf.rewrite.folder.listed import Listed
-from oval_rdf.rewrite.folder.merging import changes, lines_of, merged
+from oval_rdf.rewrite.folder.merging import Clash, changes, lines_of, merged
 from oval_rdf.rewrite.folder.stale import changed_lists
+
+_OF_A_LIST = {"PREFIX", "VALUES", "FILTER", "IN", "?", "term", "{", "}", "(", ")", ","}
 
 
 def rebased(file: Path, base: str, edit: str, new: str) -> tuple[str, list[Conflict]]:
@@ -17,11 +20,28 @@ def rebased(file: Path, base: str, edit: str, new: str) -> tuple[str, list[Confl
     lines, clashes = merged(lines_of(base), lines_of(edit), lines_of(new))
     text = "\n".join(lines) + "\n"
     cause = "the edit and the new query both change this"
-    conflicts = [Conflict(file, clash.line, cause, clash.edit, clash.new) for clash in clashes]
+    conflicts = [
+        Conflict(file, clash.line, cause, clash.edit, clash.new)
+        for clash in clashes
+        if not _joins(clash, base, edit, new)
+    ]
     if not conflicts:
         merge = _Merge(file, base, edit, new, text)
         conflicts = list(merge.changes_of_meaning()) or list(merge.failure_to_parse())
     return text.replace("\n", "\r\n") if "\r\n" in edit else text, conflicts
+
+
+def _joins(clash: Clash, base: str, edit: str, new: str) -> bool:
+    """Whether the edit asks the knowledge in place of a list, of which only the members have changed."""
+
+    def among(lines: list[str], query: str) -> Listed:
+        return Listed("\n".join([*(each for each in lines_of(query) if each.startswith("PREFIX")), *lines]))
+
+    mine, theirs = among(clash.edit, edit), among(clash.new, new)
+    is_list = {each.kind for each in theirs.tokens} <= _OF_A_LIST
+    is_same_rule = len({text.partition("\nPREFIX")[0].replace("\r", "") for text in (base, new)}) == 1
+    asks = not mine.terms.isdisjoint(HIERARCHY_PREDICATES) and not mine.outside_lists.isdisjoint(theirs.members)
+    return is_list and is_same_rule and asks and not mine.listings
 
 
 class _Merge:
@@ -61,10 +81,17 @@ class _Merge:
                 members.setdefault(token.line, set()).add(token.value)
             elif token.kind == "?" and token.value in unbound:
                 yield token.line, f"the edit uses ?{token.value}, which the new query no longer binds"
+            elif token.kind == "?" and self._is_captured(token.value):
+                yield token.line, f"the edit has its own ?{token.value}, which the new query uses for something else"
             elif token.prefix is not None and self._is_rebound(token.prefix):
                 yield token.line, f"the edit uses the prefix {token.prefix}:, which is another in the new query"
         for line, terms in members.items():
             yield line, f"the edit names {listing(sorted(terms), 'and')}, which the new query no longer lists"
+
+    def _is_captured(self, variable: str) -> bool:
+        if variable not in self._now.variables - self._then.variables:
+            return False
+        return variable not in self._now.bound or self._mine.bound.get(variable) != self._now.bound[variable]
 
     def _is_rebound(self, prefix: str) -> bool:
         return len({each.prefixes[prefix] for each in (self._mine, self._now) if prefix in each.prefixes}) > 1
