@@ -32,7 +32,7 @@ from oval_rdf.run.feeding import feed_log
 from oval_rdf.run.stream import Stream
 from oval_rdf.state.file import StateFile
 from oval_rdf.state.journal import Journal
-from oval_rdf.state.reading import Expected, Resumed, resumed
+from oval_rdf.state.reading import Expected, Resumed, refuse_changed, resumed
 from oval_rdf.state.rejects import RejectFile
 from oval_rdf.state.writing import state_graph
 
@@ -73,13 +73,29 @@ class Tracker:
         if graph is None:
             return Stream(Era(compiled.program), keeping.lateness or 0)
         expected = Expected(compiled.program, compiled.fingerprint, compiled.former, keeping.lateness, keeping.amending)
-        self._opened = resumed(graph, expected)
+        self._opened = resumed(graph, expected._replace(has_journal=isinstance(self._file, Journal)))
         return self._opened.stream
 
     def _refresh(self) -> None:
         if self._file and not self._writers:
-            self._stream = self._file.load(self._from, again=self._is_stale) or self._stream
+            if isinstance(self._file, Journal):
+                self._replay(self._file)
+            else:
+                self._stream = self._file.load(self._from, again=self._is_stale) or self._stream
             self._is_stale = False
+
+    def _replay(self, journal: Journal) -> None:
+        """Only its amendments show which version the state is of."""
+        compiled = self.compiled
+        if not (stream := journal.load(self._from, {compiled.fingerprint: compiled.program}, again=self._is_stale)):
+            return
+        self._is_stale = True  # until it is known to fit
+        if self._opened:
+            if versions := stream.course.versions:
+                self._opened = self._opened._replace(fingerprint=versions[-1].fingerprint)
+            if not self._keeping.amending:
+                refuse_changed(journal.name, self._opened.fingerprint, compiled.fingerprint)
+        self._stream = stream
 
     @contextmanager
     def reading(self) -> Iterator[Stream]:

@@ -14,7 +14,7 @@ from oval_rdf.model.times import CLOCKS_DIFFER, SURELY_A_SLIP, format_instant, n
 from oval_rdf.model.vocabulary import widened
 from oval_rdf.run.eras import Era
 from oval_rdf.run.losses import losses_in
-from oval_rdf.run.stream import Stream
+from oval_rdf.run.stream import Amended, Stream
 
 _VERSIONS_KEPT = 1000
 Start = Callable[[Stream], int | None]  # gives the time from which an amendment is in force
@@ -59,7 +59,7 @@ def amend(stream: Stream, program: Program, since: int | None, fingerprints: tup
     latest, succession = stream.eras[-1], Succession(stream.eras[-1].own.rules, program.rules)
     if fingerprints[0].split("-")[1:3] == fingerprints[1].split("-")[1:3]:  # the knowledge and the options
         program.take_queries_from(latest.program)
-    era = Era(program, since, latest.version + 1)
+    era, is_only_change = Era(program, since, latest.version + 1), stream.taken == [] and not stream.amended
     # A version that has not begun by then never will, or only for events that are now this one's.
     staying = [] if since is None else [stream.eras[0], *(x for x in stream.eras[1:] if (x.since or 0) < since)]
     era.waiting = [each for other in stream.eras for each in other.records if since is None or each.time >= since]
@@ -68,6 +68,8 @@ def amend(stream: Stream, program: Program, since: int | None, fingerprints: tup
         era.start_from(era.history.closed)
     stream.reopen([*staying, era], stream.start)
     stream.close_eras()
+    if is_only_change:
+        stream.taken, stream.amended = [], Amended(program, since, fingerprints)
     kept, added, removed = succession.names()
     warnings = losses_in(succession, stream.course.versions)
     if stream.course.set_aside and since is not None:

@@ -8,7 +8,7 @@ from heapq import nlargest
 from itertools import groupby
 from math import inf
 from operator import attrgetter, itemgetter
-from typing import Self
+from typing import NamedTuple, Self
 
 from rpds import HashTrieMap
 
@@ -16,6 +16,7 @@ from oval_rdf.ledger.judgement import Violation
 from oval_rdf.ledger.state import State
 from oval_rdf.ledger.tallies import joined
 from oval_rdf.ledger.trial import Trial
+from oval_rdf.match.program import Program
 from oval_rdf.model.batch import next_copy
 from oval_rdf.model.caveats import Caveat, gathered
 from oval_rdf.model.course import Course, Ground
@@ -38,6 +39,12 @@ _MOST_GROUNDS = 10_000
 _TRANSFERS_KEPT = 100_000
 
 
+class Amended(NamedTuple):
+    program: Program
+    since: int | None
+    fingerprints: tuple[str, str]  # of the version before, and of this one
+
+
 class Stream:
     def __init__(self, era: Era, lateness: int) -> None:
         self.lateness = lateness
@@ -45,6 +52,7 @@ class Stream:
         self.caveats: tuple[Caveat, ...] = ()  # from reading events
         self.cursors: dict[str, str] = {}  # how far each followed source has been read
         self.course = Course()
+        self.amended: Amended | None = None  # for a journal too: what was put in force before those were taken
         self.accepted: list[Record] | None = None  # whoever keeps a log of the new events sets it to a list
         self.denials: list[tuple[int, list[Ground]]] = []  # for a journal: what `deny` was given since it last saved
         self._vocabulary: tuple[list[Vocabulary], Vocabulary] | None = None

@@ -8,13 +8,14 @@ import errno
 import json
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from oval_rdf.match.matcher import match_each
+from oval_rdf.match.program import Program
 from oval_rdf.model.caveats import Caveat
 from oval_rdf.model.course import Course, Ground
 from oval_rdf.model.errors import StateError
@@ -22,8 +23,11 @@ from oval_rdf.model.event import Record, feature, without_derived
 from oval_rdf.model.terms import digest
 from oval_rdf.model.values import Value
 from oval_rdf.read.syntax.graph import Graph
+from oval_rdf.run.amending import amend
+from oval_rdf.run.eras import program_for
 from oval_rdf.run.stream import Stream
 from oval_rdf.state.file import StateFile
+from oval_rdf.state.meanings import keep_written, read_meaning, written_meaning
 from oval_rdf.state.writing import state_graph
 from oval_rdf.write.files import save
 
@@ -35,7 +39,7 @@ _SHARE_OF_SNAPSHOT = 8
 class Journal:
     def __init__(self, snapshot: Path) -> None:
         self._snapshot = StateFile(snapshot)
-        self._folder = snapshot.parent
+        self.name, self._folder = str(snapshot), snapshot.parent
         self._is_loaded = False
         self._file: Path | None = None  # the one that is added to
         self._length = 0  # of all that the snapshot lacks
@@ -55,7 +59,10 @@ class Journal:
     def is_new(self) -> bool:
         return self._file is None
 
-    def load(self, opened: Callable[[Graph | None], Stream], *, again: bool) -> Stream | None:
+    def load(
+        self, opened: Callable[[Graph | None], Stream], programs: Mapping[str, Program], *, again: bool
+    ) -> Stream | None:
+        """`programs` are those that are compiled already, by their fingerprints."""
         if self._is_loaded and not again:
             return None
         self.wait()
@@ -65,7 +72,7 @@ class Journal:
         try:
             for self._file in self.files():  # noqa: B020
                 for change in self._changes(self._file):
-                    _replay(stream, change)
+                    _replay(stream, change, programs)
         except OSError as error:
             raise StateError(f"{self._file}: cannot be read: {error.strerror}") from None
         except (ValueError, KeyError, TypeError) as error:
@@ -111,13 +118,15 @@ class Journal:
             self._saver.join()
 
     def _note_saved(self, stream: Stream) -> None:
-        stream.taken, stream.denials = [], []
+        stream.taken, stream.denials, stream.amended = [], [], None
         self._cursors, self._caveats, self._course = dict(stream.cursors), stream.caveats, stream.course
 
     def _change(self, stream: Stream, number: int) -> str:
         taken = [(start, [_written(event.record) for event in events]) for events, start in stream.taken or ()]
         cursors = {name: position for name, position in stream.cursors.items() if self._cursors.get(name) != position}
         change = {"number": number, "taken": taken, "batch": stream.last_batch, "cursors": cursors}
+        if amended := stream.amended:
+            change["amended"] = [written_meaning(amended.program), amended.since, *amended.fingerprints]
         if stream.caveats != self._caveats:
             change["caveats"] = [(each.code, each.cause, each.count) for each in stream.caveats]
         course, saved = stream.course, self._course
@@ -156,12 +165,17 @@ class Journal:
             self._save_snapshot(stream, fingerprint, covered)
 
 
-def _replay(stream: Stream, change: dict[str, Any]) -> None:
+def _replay(stream: Stream, change: dict[str, Any], programs: Mapping[str, Program]) -> None:
     last = int(stream.cursors.get(_NUMBER, 0))
     if change["number"] <= last:
         return
     if change["number"] > last + 1:
         raise ValueError(f"the changes {last + 1} to {change['number'] - 1} are missing")
+    if "amended" in change:
+        meaning, since, before, after = change["amended"]
+        program = programs.get(after) or program_for(read_meaning(meaning), stream.eras[-1].own)
+        keep_written(program, meaning)
+        amend(stream, program, since, (before, after))
     for start, records in change["taken"]:
         read = list(map(_read, records))
         stream.take(match_each(stream.era_at(read[0].time).program, read), start)

@@ -49,6 +49,7 @@ class Expected(NamedTuple):
     former: Callable[[], Former | None]  # is asked only if the fingerprint differs
     lateness: int | None
     amending: Start | None = None  # if it may differ, because it is to be amended
+    has_journal: bool = False  # which may hold amendments; then `refuse_changed` is left to the caller
 
 
 class Resumed(NamedTuple):
@@ -62,6 +63,20 @@ def resumed(graph: Graph, expected: Expected) -> Resumed:
         return _Reader(graph, expected).resumed()
     except (ValueError, KeyError, TypeError) as error:
         raise StateError(f"{graph.name}: the state is damaged: {error}. Restore it, or start a new one") from None
+
+
+def refuse_changed(name: str, saved: str, fingerprint: str) -> None:
+    if changed := _changed(saved, fingerprint):
+        raise StateError(
+            f"{name}: the state does not fit: its fingerprint shows a change in the {' and the '.join(changed)} "
+            "since it was saved. To go on under the change, give --amend. Else give the same again, with --pod "
+            "for any pod that was read"
+        )
+
+
+def _changed(saved: str, fingerprint: str) -> list[str]:
+    pairs = zip(PARTS, saved.split("-"), fingerprint.split("-"), strict=False)
+    return [part for part, old, new in pairs if old != new]
 
 
 class _Reader(Nodes):
@@ -90,16 +105,11 @@ class _Reader(Nodes):
         if self.one(self._state, "checksum") != checksum(self.graph):
             raise ValueError("its content does not match its checksum")
         saved = self.one(self._state, "fingerprint").split("-")
-        pairs = zip(PARTS, saved, expected.fingerprint.split("-"), strict=False)
-        changed = [part for part, old, new in pairs if old != new]
+        changed = _changed("-".join(saved), expected.fingerprint)
         if changed and self._version == 1 and (then := expected.former()) and then.fingerprint.split("-")[:-1] == saved:
             self._former = then
-        elif changed and not expected.amending:
-            raise StateError(
-                f"{name}: the state does not fit: its fingerprint shows a change in the {' and the '.join(changed)} "
-                "since it was saved. To go on under the change, give --amend. Else give the same again, with --pod "
-                "for any pod that was read"
-            )
+        elif not expected.amending and (self._version == 1 or not expected.has_journal):
+            refuse_changed(name, "-".join(saved), expected.fingerprint)
         self._differs = bool(changed) and not self._former
         return "-".join(saved)
 

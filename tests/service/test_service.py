@@ -383,6 +383,25 @@ def test_every_event_of_a_batch_is_logged_though_the_window_has_closed_over_it(t
     assert [(each["events"], each["violation_count"]) for each in (report, audit)] == [(size, size // 2)] * 2
 
 
+def test_amendments_are_journalled_and_a_state_of_other_documents_is_still_refused(tmp_path):
+    folder = tmp_path / "data/monitors/m"
+    with servers.service(tmp_path) as service:
+        service.put("/monitors/m", content=PROLOGUE + QUOTA)
+        snapshot = (folder / "state.ttl").read_bytes()
+        for limit in (4, 3, 5):
+            service.post("/monitors/m/decide?record=true", json=READ)
+            service.put("/monitors/m?amend=true", content=PROLOGUE + QUOTA.replace("3 ]", f"{limit} ]"))
+        state = service.get("/monitors/m/report").json()
+        service.process.kill()
+    assert (folder / "state.ttl").read_bytes() == snapshot
+    max((shutil.copytree(folder, folder.with_name("other")) / "versions").iterdir()).unlink()
+    with servers.service(tmp_path) as service:
+        assert service.get("/monitors/m/report").json() == state
+        answers = [service.post("/monitors/m/decide?record=true", json=READ).json()["decision"] for _ in range(3)]
+        assert answers == ["permit", "permit", "deny"]
+        assert "does not fit" in detail(service.get("/monitors/other/report"), 500)
+
+
 def test_an_amendment_that_a_crash_has_cut_short_is_finished(tmp_path):
     with servers.service(tmp_path) as service:
         service.put("/monitors/m", content=PROLOGUE + QUOTA)
