@@ -17,7 +17,7 @@ from tests.usage_cases import UsageDice
 
 pytest.importorskip("z3", reason="the compare extra is not installed")
 SET_OPERATORS = {"isAnyOf", "isNoneOf", "isAllOf", "hasPart", "isPartOf", "isA"}
-SEEDS = [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 240))]
+SEEDS = [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 240))]
 
 
 class Pair:

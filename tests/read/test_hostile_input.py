@@ -61,6 +61,7 @@ def answered(role, name, content):
 @pytest.mark.parametrize(("role", "name"), [(role, name) for role, samples in SAMPLES.items() for name in samples])
 @settings(max_examples=120)
 @given(random=strategies.randoms(use_true_random=True))
+@pytest.mark.slow
 def test_mutated_text(role, name, random):
     tokens = re.findall(r"[\w:.#/-]+|.", SAMPLES[role][name], re.DOTALL)
     for _ in range(random.randint(1, 2)):
@@ -74,6 +75,7 @@ def test_mutated_text(role, name, random):
 )
 @settings(max_examples=200)
 @given(random=strategies.randoms(use_true_random=True))
+@pytest.mark.slow
 def test_mutated_json_structure(role, text, random):
     def nests(value):
         inner = list(value.values()) if isinstance(value, dict) else value if isinstance(value, list) else []
