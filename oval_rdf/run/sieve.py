@@ -8,7 +8,7 @@ from typing import NamedTuple
 from oval_rdf.match.completing import completed, completed_record
 from oval_rdf.model.batch import Batch
 from oval_rdf.model.errors import InputError, LateEventError
-from oval_rdf.model.event import TRANSFER, Record, without_derived
+from oval_rdf.model.event import TRANSFER, Record
 from oval_rdf.model.options import ReadOptions
 from oval_rdf.model.terms import digest
 from oval_rdf.read.events.excerpts import Excerpt, ExcerptReader, rdf_lines
@@ -92,4 +92,4 @@ class Sieve:
             return False
         program = self._stream.era_at(record.time).program
         read = completed_record(program.rules, only_read(record, program.vocabulary))
-        return without_derived(known).content != without_derived(read).content
+        return not self._stream.is_same(known, read)

@@ -264,15 +264,16 @@ class Stream:
                 event = event._replace(record=next_copy(record, taken))
                 taken.add(event.record.id)
             elif known := self._by_id.get(record.id):
-                if not self._is_same(without_derived(known), without_derived(record)):
+                if not self.is_same(known, record):
                     raise InputError(f"the event {record.id} was delivered before, with different content")
                 continue
             if self.accepted is not None:
                 self.accepted.append(without_derived(event.record))
             yield event
 
-    def _is_same(self, known: Record, record: Record) -> bool:
+    def is_same(self, known: Record, record: Record) -> bool:
         """An amendment between the two may have changed what a short name means."""
+        known, record = without_derived(known), without_derived(record)
         if known.content == record.content:
             return True
         return renamed(known, self.vocabulary).content == renamed(record, self.vocabulary).content

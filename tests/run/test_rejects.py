@@ -107,6 +107,15 @@ def test_the_commands(run, write, tmp_path):
     assert "an input" in run("evaluate", files[0], log, *files[1:4], log).stderr
 
 
+def test_an_event_that_comes_again_is_not_set_aside_because_an_amendment_names_its_party(tmp_path):
+    monitor = Monitor(turtle(ERASE), lateness="1h", rejects=tmp_path / "rejects.jsonl")
+    use = f"id,time,action,party\n{EX}use,{at(1)},read,ann\n"
+    monitor.feed(Document(use, "log.csv"))
+    monitor.amend(turtle(ERASE + "ex:p odrl:permission [ odrl:action odrl:print ; odrl:assignee ex:ann ] ."))
+    assert monitor.feed(Document(use + f"{EX}bad,soon,read,ann\n", "log.csv")).events == 1
+    assert [each["line"] for each in monitor.rejects()] == [3]
+
+
 def test_an_event_that_is_dated_ahead_is_listed_and_can_be_dismissed(run, write, tmp_path):
     files = [write("policy.ttl", QUOTA), "--state", tmp_path / "state.ttl", "--rejects", tmp_path / "rejects.jsonl"]
     run("monitor", files[0], write("log.csv", f"time,action\n{at(1)},read\n2262-01-01,read\n"), *files[1:], "--once")
