@@ -133,7 +133,7 @@ def preview(amended: Compiled, current: Compiled, timeout: float = SECONDS) -> C
 
 
 def _compared(first: Program, second: Program, timeout: float) -> Compared:
-    from oval_rdf.api.replaying import side_of
+    from oval_rdf.api.compared_sides import side_of
     from oval_rdf.comparer.relation import compared
     from oval_rdf.comparer.wording import worded
 

@@ -113,8 +113,10 @@ def checked(options: Options) -> Checked:
 
 
 def moment(given: Moment | None, option: str) -> int | None:
+    if given == "now":
+        return now()
     try:
-        return None if given is None else now() if given == "now" else instant_of(given)
+        return None if given is None else instant_of(given)
     except ValueError as error:
         raise InputError(f"{option}: {error}") from None
 

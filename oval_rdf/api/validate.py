@@ -150,7 +150,7 @@ def _analyse(program: Program, validation: Validation) -> None:
     """That a prohibition makes an exception to a permission is often meant, so it is only a note."""
     if not can_compare():
         return
-    from oval_rdf.api.replaying import side_of
+    from oval_rdf.api.compared_sides import side_of
     from oval_rdf.comparer.findings import findings
 
     validation.findings, unchecked = findings(side_of(program, "the policy"))

@@ -21,7 +21,7 @@ def audit(
 ) -> int:
     """Judge a service's logs again, each event under the version of its time."""
     try:
-        from oval_rdf.service.monitors.replay import audited
+        from oval_rdf.service.monitors.audit import audited
     except ModuleNotFoundError as error:
         raise missing_extra(f"audit needs {error.name}", "server") from None
     if output:

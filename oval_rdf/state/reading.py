@@ -104,14 +104,15 @@ class _Reader(Nodes):
             raise StateError(f"{name}: the state has format version {self._version}, {newer}")
         if self.one(self._state, "checksum") != checksum(self.graph):
             raise ValueError("its content does not match its checksum")
-        saved = self.one(self._state, "fingerprint").split("-")
-        changed = _changed("-".join(saved), expected.fingerprint)
-        if changed and self._version == 1 and (then := expected.former()) and then.fingerprint.split("-")[:-1] == saved:
+        saved: str = self.one(self._state, "fingerprint")
+        changed = _changed(saved, expected.fingerprint)
+        then = expected.former() if changed and self._version == 1 else None
+        if then and then.fingerprint.rpartition("-")[0] == saved:
             self._former = then
         elif not expected.amending and (self._version == 1 or not expected.has_journal):
-            refuse_changed(name, "-".join(saved), expected.fingerprint)
+            refuse_changed(name, saved, expected.fingerprint)
         self._differs = bool(changed) and not self._former
-        return "-".join(saved)
+        return saved
 
     def _stream(self) -> Stream:
         state, lateness, eras = self._state, self._expected.lateness, self._eras()

@@ -84,13 +84,10 @@ def _violations(graph: Graph, first: Era, now: ExplainedVerdict) -> Iterator[str
     rules, closed = first.program.rules, first.history.closed.violations
 
     def identity(violation: judgement.Violation) -> tuple[object, ...]:
-        rule = (
-            violation.worded.rule
-            if violation.worded
-            else None
-            if violation.rule == NO_RULE
-            else rules[violation.rule].id
-        )
+        if violation.worded:
+            rule = violation.worded.rule
+        else:
+            rule = None if violation.rule == NO_RULE else rules[violation.rule].id
         return violation.time, violation.event, violation.kind, violation.key, rule
 
     worded, settled = worded_violations(now.program, now.state.violations), {identity(each): each for each in closed}

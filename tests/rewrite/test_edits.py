@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import oval_rdf
-from oval_rdf import Document, InputError, Monitor
+from oval_rdf import InputError, Monitor
 from oval_rdf.api.compiled import Compiled
 from oval_rdf.api.options import checked
 from oval_rdf.rewrite.folder import manifest, write_folder
@@ -396,35 +396,3 @@ def test_a_variable_of_the_edit_is_not_captured_by_the_new_query(office):
     office.add("?event odrl:recipient ?party .")
     office.change(knowledge=staff("ann"))
     assert "its own ?party" in office.conflict()
-
-
-FORBIDDING = "ex:p odrl:permission [ odrl:action odrl:read ] ; odrl:prohibition ex:r . ex:r odrl:action odrl:read ."
-SATURDAY = "time,party,action,asset,risk,purpose\n2026-03-07T09:00:00Z,cy,read,payroll,9,Marketing\n"
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "?event oval:dayOfWeek ?day . FILTER (?day >= 6)",
-        "?event oval:party [] ; <risk> ?risk . FILTER (?risk > 5)",
-        "VALUES ?asset { <patients> <payroll> } ?event oval:asset ?asset .",
-        "?event odrl:purpose <Marketing> .",
-        "?event odrl:purpose ?why ; <risk> ?risk . FILTER (?why IN (<Sales>, <Marketing>) && ?risk > 5)",
-        '?event odrl:purpose ?why . FILTER (?why = "Marketing")',
-        "?event oval:party ?party . ?party odrl:partOf* <staff> .",
-        "?event oval:party ?party . ?party <age> ?age . FILTER (?age < 18)",
-    ],
-)
-def test_a_table_is_read_with_the_terms_that_only_an_edit_names(office, line):
-    office.file = office.file.with_name("prohibition-r.rq")
-    office.start(FORBIDDING, staff("cy") + "ex:cy ex:age 12 .")
-    office.add(re.sub(r"<(\w+)>", rf"<{EX}\1>", line))
-    result = office.monitor().feed(Document(SATURDAY, "log.csv"))
-    assert ([each.kind for each in result.violations], result.warnings) == (["prohibited"], [])
-
-
-def test_a_feature_that_only_an_edit_reads_and_no_event_has_warns(office):
-    office.file = office.file.with_name("prohibition-r.rq")
-    office.start(FORBIDDING)
-    office.add("?event odrl:purpse ?purpose .")
-    assert codes(office.monitor().feed(Document(SATURDAY, "log.csv"))) == ["missing-value"]

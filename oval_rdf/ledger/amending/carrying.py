@@ -143,8 +143,11 @@ class _Carrier:
             if before is not None and former is not None and self._old[before].debt_keys == self._new[number].debt_keys:
                 if (before, former) not in members:
                     members[before, former] = set(self._old.members_owing(before, former))
-                is_too_late = all(each.too_late <= self._since for each in standing.claims)
-                if not self._is_open((before, former, key)) if key in members[before, former] else is_too_late:
+                if key in members[before, former]:
+                    owes = self._is_open((before, former, key))
+                else:
+                    owes = any(each.too_late > self._since for each in standing.claims)
+                if not owes:
                     continue
             self._standings.setdefault(bucket, standing)
 

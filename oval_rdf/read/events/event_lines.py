@@ -30,7 +30,7 @@ def line_of(text: str, *, is_mapped: bool = False) -> Line:
     if not (found := _LINE.match(text)):
         return Line()
     subject, predicate, value = found[1], found[2] or "", found[3] or ""
-    if value and predicate in _BACKWARDS | _QUALIFYING:
+    if value and (predicate in _BACKWARDS or predicate in _QUALIFYING):
         return Line(value, subject, holds=subject[0] == "_", is_backwards=predicate in _BACKWARDS)
     mark = value[1:-1] if predicate == RDF + "type" else predicate
     holds = bool(value) and (value[0] == "_" or predicate in _HOLDING)

@@ -10,7 +10,7 @@ from oval_rdf.model.terms import digest
 from oval_rdf.read.events.event_lines import line_of
 from oval_rdf.read.events.excerpts import Excerpt, ExcerptReader, rdf_parts, text_of
 from oval_rdf.read.events.json_events import is_plain
-from oval_rdf.read.events.tables import date_orders, find_layout
+from oval_rdf.read.events.tables import find_layout, sole_date_order
 from oval_rdf.read.syntax.graph import Graph
 from oval_rdf.read.syntax.json_text import as_list, dumps, parse_json
 from oval_rdf.read.syntax.lines import log_base
@@ -90,8 +90,7 @@ def _table(whole: Excerpt, reader: ExcerptReader) -> Excerpt:
     lines = lines_in(whole.text)
     layout = find_layout(lines[:_HEADER_LINES], whole.name, reader.vocabulary, reader.options)
     header, rows = lines[: layout.header_end], lines[layout.header_end :]
-    shown = date_orders(rows, layout) - {"either"}
-    order = shown.pop() if len(shown) == 1 else None
+    order = sole_date_order(rows, layout)
     return Excerpt(whole.name, whole.label, "table", "".join(rows), len(header) + 1, "".join(header), order)
 
 

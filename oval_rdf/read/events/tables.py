@@ -123,6 +123,12 @@ def date_orders(lines: Iterable[str], layout: Layout) -> set[str]:
     return set(filter(None, map(order_shown_by, cells)))
 
 
+def sole_date_order(lines: Iterable[str], layout: Layout) -> str | None:
+    """None unless the lines show one order, and no other."""
+    shown = date_orders(lines, layout) - {"either"}
+    return shown.pop() if len(shown) == 1 else None
+
+
 def _with_date_order(source: Source, layout: Layout) -> Layout:
     """A 25/03/2026 anywhere in the file settles its 01/02/2026."""
     lines = chain.from_iterable(map(lines_in, _runs(source, 10_000)))

@@ -20,11 +20,12 @@ def kinds_of_callbacks(source: Source) -> set[str]:
 
 def callbacks_of(source: Source) -> list[tuple[str, Callback]]:
     """Each with its place. There are none unless the file is made of them."""
-    if not kinds_of_callbacks(source):
+    documents = [(place, _enveloped(each)) for place, each in _objects(source)]
+    if not any(callback_in(each) for _, each in documents):
         return []
     found = []
-    for place, document in _objects(source):
-        if (callback := envelope_in(_enveloped(document))) is None:
+    for place, document in documents:
+        if (callback := envelope_in(document)) is None:
             raise InputError(f"{place}: is no callback, as the rest of the file is; give it in a file of its own")
         found.append((place, callback))
     return found

@@ -8,7 +8,7 @@ from oval_rdf.read import limits
 from oval_rdf.read.events.event_lines import edges_between_events, line_of
 from oval_rdf.read.events.excerpts import Excerpt, rdf_lines
 from oval_rdf.read.events.rows import RowReader
-from oval_rdf.read.events.tables import date_orders, find_layout
+from oval_rdf.read.events.tables import find_layout, sole_date_order
 from oval_rdf.read.syntax.rows import lines_in, whole_rows
 from oval_rdf.read.syntax.sources import Source
 from oval_rdf.run.follow.statements import next_statements
@@ -116,8 +116,7 @@ class LineReader:
         if not count and not self._is_never_closed(lines, cursor):
             return None
         taken = lines[: count or 1]
-        shown = date_orders(taken, layout) - {"either"}
-        order = cursor.get("date_order") or (shown.pop() if len(shown) == 1 else None)
+        order = cursor.get("date_order") or sole_date_order(taken, layout)
         sifted = self.sieve.sifted([start._replace(text="".join(taken), date_order=order)])
         return Step(_moved(cursor, b"".join(raw[: len(taken)])) | {"date_order": order}, *sifted)
 

@@ -22,7 +22,6 @@ from oval_rdf.run.sieve import Reject
 from oval_rdf.run.stream import Stream
 from oval_rdf.service.monitors.definitions import Change
 from oval_rdf.service.monitors.hosted import Hosted
-from oval_rdf.state.rejects import RejectFile
 
 PLACE = "the callback"
 _LATENESS = 300 * SECOND  # unless the monitor states its own
@@ -45,8 +44,7 @@ def take_transfer(monitor: Hosted, transfer: dict[str, Any]) -> bool:
 def set_callback_aside(monitor: Hosted, text: str, error: InputError) -> None:
     """Nobody reads what a connector is answered, so the report must tell."""
     with monitor.tracker.writing() as stream:
-        file = monitor.tracker.rejects or RejectFile(monitor.folder / "rejects.jsonl")
-        set_aside(stream, [Reject(Excerpt(PLACE, "callback", "jsonl", text + "\n"), error)], file)
+        set_aside(stream, [Reject(Excerpt(PLACE, "callback", "jsonl", text + "\n"), error)], monitor.rejects)
 
 
 def latest_turn(monitor: Hosted, agreement: str, told: Turn | None = None) -> Turn | None:

@@ -16,6 +16,7 @@ from oval_rdf.service.bodies import Defaults, MonitorBody, documents
 from oval_rdf.write.files import save, sync_directory
 
 FORMAT = 2  # 1 had no journal, and no versions
+REJECTS = "rejects.jsonl"
 _NO_POLICY = MINTED + "policy:none"
 
 
@@ -63,7 +64,7 @@ class Definition(NamedTuple):
             return compiled
 
     def keeping(self, folder: Path) -> Keeping:
-        rejects = folder / "rejects.jsonl" if self.body.rejects else None
+        rejects = folder / REJECTS if self.body.rejects else None
         return Keeping(duration(self.body.lateness, "lateness"), rejects)
 
 

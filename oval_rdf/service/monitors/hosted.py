@@ -27,11 +27,12 @@ from oval_rdf.run.chunks import digest_of
 from oval_rdf.run.feeding import feed_batch
 from oval_rdf.run.follow.steps import pass_time
 from oval_rdf.run.stream import Stream
-from oval_rdf.service.monitors.definitions import Change, Definition, DefinitionFiles
+from oval_rdf.service.monitors.definitions import REJECTS, Change, Definition, DefinitionFiles
 from oval_rdf.service.monitors.logs import denial_line, logs_in
 from oval_rdf.service.monitors.retries import remember, was_taken
 from oval_rdf.service.monitors.turns import Task, Turns
 from oval_rdf.state.journal import Journal
+from oval_rdf.state.rejects import RejectFile
 from oval_rdf.write.events import event_lines
 
 
@@ -49,6 +50,11 @@ class Hosted:
         self.do = Turns(self._run).do
         self._recorded: list[Record] = []  # these two wait to be logged
         self._denied: list[bytes] = []
+
+    @property
+    def rejects(self) -> RejectFile:
+        """A connector's callbacks are set aside even if other events are not."""
+        return self.tracker.rejects or RejectFile(self.folder / REJECTS)
 
     def _run(self, tasks: list[Task]) -> list[Any]:
         outcomes: list[Any] = []

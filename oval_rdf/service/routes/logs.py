@@ -15,10 +15,8 @@ from oval_rdf.api import setting_aside
 from oval_rdf.api.options import moment
 from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.service.http import REPORTS, documented, negotiated
-from oval_rdf.service.monitors.hosted import Hosted
 from oval_rdf.service.routes.common import From, Service, monitor_router, text_of
 from oval_rdf.service.routes.streams import reported
-from oval_rdf.state.rejects import RejectFile
 from oval_rdf.web import MEDIA_TYPES
 
 _LOGS = ("nt", "turtle")
@@ -61,10 +59,6 @@ def _in_pieces(entries: Iterator[bytes]) -> Iterator[bytes]:
     return iter(lambda: b"".join(islice(entries, 1000)), b"")
 
 
-def _rejects_of(monitor: Hosted) -> RejectFile:
-    return monitor.tracker.rejects or RejectFile(monitor.folder / "rejects.jsonl")
-
-
 def reject_routes(service: Service) -> APIRouter:
     router = monitor_router("rejects")
 
@@ -75,9 +69,7 @@ def reject_routes(service: Service) -> APIRouter:
 
         def waiting() -> list[dict[str, Any]]:
             with monitor.tracker.reading() as stream:
-                return (
-                    setting_aside.dated_ahead(stream) if ahead else setting_aside.waiting(stream, _rejects_of(monitor))
-                )
+                return setting_aside.dated_ahead(stream) if ahead else setting_aside.waiting(stream, monitor.rejects)
 
         # Text that is not UTF-8 could not be sent as it stands.
         entries = await monitor.do(waiting)
@@ -92,7 +84,7 @@ def reject_routes(service: Service) -> APIRouter:
             with monitor.tracker.writing() as stream:
                 if id not in stream.course.set_aside:
                     raise HTTPException(404, "nothing is set aside under this id")
-                entry = setting_aside.entry_of(stream, id, file := _rejects_of(monitor))
+                entry = setting_aside.entry_of(stream, id, file := monitor.rejects)
                 setting_aside.retry(stream, entry, text or None, monitor.tracker.compiled.options.reading, file)
             return monitor.verdict()
 
@@ -105,7 +97,7 @@ def reject_routes(service: Service) -> APIRouter:
 
         def give_up() -> ExplainedVerdict:
             with monitor.tracker.writing() as stream:
-                setting_aside.dismiss(stream, [unquote(id)], reason, _rejects_of(monitor))
+                setting_aside.dismiss(stream, [unquote(id)], reason, monitor.rejects)
             return monitor.verdict()
 
         return await reported(monitor, await monitor.do(give_up, writes=True), format)

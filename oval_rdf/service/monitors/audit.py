@@ -17,7 +17,7 @@ from oval_rdf.report.verdicts import ExplainedVerdict
 from oval_rdf.run.amending import Start, Stated
 from oval_rdf.run.feeding import feed_batch
 from oval_rdf.service.bodies import Defaults
-from oval_rdf.service.monitors.definitions import DefinitionFiles
+from oval_rdf.service.monitors.definitions import REJECTS, DefinitionFiles
 from oval_rdf.service.monitors.logs import entries_in, logs_in, time_of
 from oval_rdf.state.rejects import RejectFile
 
@@ -40,14 +40,14 @@ def audited(folder: Path, defaults: Defaults, at: int | None) -> ExplainedVerdic
             tracker.amend(definition.compiled(defaults, tracker.compiled), since)
         _feed(tracker, entries)
         with tracker.writing() as stream:
-            stream.course = stream.course._replace(set_aside=frozenset(RejectFile(folder / "rejects.jsonl").entries()))
+            stream.course = stream.course._replace(set_aside=frozenset(RejectFile(folder / REJECTS).entries()))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise StateError(f"{folder}: is not the folder of a monitor, or is damaged: {error}") from None
     return tracker.compiled.passed_on(tracker.verdict(at))
 
 
 def _entries(folder: Path) -> Iterator[_Entry]:
-    rejects = folder / "rejects.jsonl"
+    rejects = folder / REJECTS
     settled = (
         [json.loads(line) for line in rejects.read_bytes().splitlines() if b'"dismissed"' in line]
         if rejects.exists()
